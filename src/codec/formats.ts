@@ -1,0 +1,59 @@
+import { fullFormats } from "ajv-formats/dist/formats";
+import * as E from "fp-ts/Either";
+import { type Codec, isRecord } from "./Codec";
+import { transform } from "./refine";
+import { scalar } from "./scalars";
+
+type Format = "uuid" | "email" | "uri" | "date" | "date-time";
+
+const matchesFormat = (format: Format, text: string): boolean => {
+  const entry: unknown = fullFormats[format];
+  const check = isRecord(entry) && "validate" in entry ? entry.validate : entry;
+  if (check instanceof RegExp) return check.test(text);
+  return typeof check === "function" && Reflect.apply(check, undefined, [text]) === true;
+};
+
+/** Ajv's check, tightened by a pattern where it is laxer than a `Date` or a database column. */
+const formatted = (
+  name: string,
+  format: Format,
+  maxLength: number,
+  pattern?: RegExp,
+): Codec<string> =>
+  scalar(
+    name,
+    (value): value is string =>
+      typeof value === "string" &&
+      value.length <= maxLength &&
+      (pattern?.test(value) ?? true) &&
+      matchesFormat(format, value),
+    { type: "string", format, maxLength, pattern: pattern?.source },
+  );
+
+export const uuid: Codec<string> = formatted("a UUID", "uuid", 36);
+
+export const email: Codec<string> = formatted("an email address", "email", 254);
+
+export const url: Codec<string> = formatted(
+  "an http or https URL",
+  "uri",
+  2048,
+  /^[Hh][Tt][Tt][Pp][Ss]?:\/\/[^/?#]/,
+);
+
+/** A calendar day. It stays text, since a `Date` would give it a time zone. */
+export const date: Codec<string> = formatted("a date such as 2026-03-06", "date", 10, /^(?!0000)/);
+
+export const dateTime: Codec<Date, string> = transform(
+  formatted(
+    "a date-time with an offset, such as 2026-03-06T09:30:00Z",
+    "date-time",
+    64,
+    /^(?!0000)[\d-]{10}[Tt ]\d\d:\d\d:[0-5]\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)$/,
+  ),
+  {
+    is: (value) => value instanceof Date,
+    decode: (text) => E.right(new Date(text.toUpperCase().replace(" ", "T"))),
+    encode: (value) => value.toISOString(),
+  },
+);

@@ -1,0 +1,37 @@
+import type * as t from "io-ts";
+import { type JsonSchema, layersOf } from "./Codec";
+
+export interface Metadata<A = unknown> {
+  /** Makes the codec a named component in OpenAPI. */
+  readonly name?: string;
+  readonly description?: string;
+  readonly example?: A;
+  readonly deprecated?: boolean;
+  /** Reports never quote the value. */
+  readonly secret?: boolean;
+  /** Describes the input of a custom codec. */
+  readonly schema?: JsonSchema;
+}
+
+interface Annotation {
+  readonly base: t.Mixed;
+  readonly metadata: Metadata;
+}
+
+const annotations = new WeakMap<object, Annotation>();
+
+export const annotationOf = (codec: object): Annotation | undefined => annotations.get(codec);
+
+/** Gives a copy of the codec that carries the metadata. The original is untouched. */
+export const meta = <C extends t.Mixed>(codec: C, metadata: Metadata<t.TypeOf<C>>): C => {
+  // An object that inherits everything from the codec has the codec's type.
+  const copy = Object.create(codec) as C;
+  annotations.set(copy, { base: codec, metadata });
+  return copy;
+};
+
+export const isSecret = (codec: object): boolean =>
+  layersOf(codec).some((layer) => {
+    const annotation = annotationOf(layer);
+    return annotation !== undefined && (annotation.metadata.secret ?? isSecret(annotation.base));
+  });

@@ -1,0 +1,54 @@
+import type * as t from "io-ts";
+import { adopt } from "./adopt";
+import { type AnyCodec, definitionOf, type JsonSchema } from "./Codec";
+import { annotationOf, type Metadata } from "./metadata";
+
+export const COMPONENTS = "#/components/schemas/";
+
+export interface Describer {
+  readonly schemaOf: (codec: t.Mixed) => JsonSchema;
+  /** The named codecs that `schemaOf` has referred to so far. */
+  readonly components: Record<string, JsonSchema>;
+}
+
+const refuse = (codec: AnyCodec): never => {
+  throw new Error(
+    `The codec ${codec.name} has no JSON Schema. State one: meta(codec, { schema }).`,
+  );
+};
+
+const keywords = (codec: AnyCodec, { description, example, deprecated }: Metadata): JsonSchema => ({
+  ...(description !== undefined && { description }),
+  ...(example !== undefined && { examples: [codec.encode(example)] }),
+  ...(deprecated && { deprecated }),
+});
+
+/** Describes the JSON that codecs accept, as JSON Schema 2020-12. */
+export const describer = (onCustomCodec: (codec: AnyCodec) => JsonSchema = refuse): Describer => {
+  const components: Record<string, JsonSchema> = {};
+  const owners = new Map<string, t.Mixed>();
+
+  const schemaOf = (given: t.Mixed): JsonSchema => {
+    const codec = adopt(given);
+    const annotation = annotationOf(codec);
+    if (!annotation) return definitionOf(codec)?.schema(schemaOf) ?? onCustomCodec(codec);
+
+    const { base, metadata } = annotation;
+    const annotated = (): JsonSchema => ({
+      ...(metadata.schema ?? schemaOf(base)),
+      ...keywords(codec, metadata),
+    });
+    const { name } = metadata;
+    if (name === undefined) return annotated();
+
+    if (!owners.has(name)) {
+      // Claimed before it is described, so that a recursive codec ends.
+      owners.set(name, codec);
+      components[name] = annotated();
+    }
+    if (owners.get(name) !== codec) throw new Error(`Two different codecs are named ${name}.`);
+    return { $ref: COMPONENTS + name };
+  };
+
+  return { schemaOf, components };
+};

@@ -1,0 +1,71 @@
+import * as E from "fp-ts/Either";
+import type * as t from "io-ts";
+import { acceptsAbsence, type Fields, isArray, type JsonSchema } from "./Codec";
+import { COMPONENTS, describer } from "./schema";
+
+const DECIMAL = /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i;
+const BOOLEANS = new Map([
+  ["true", true],
+  ["1", true],
+  ["false", false],
+  ["0", false],
+]);
+
+type Components = Readonly<Record<string, JsonSchema>>;
+
+const alternatives = (schema: JsonSchema, components: Components): JsonSchema[] => {
+  const named = components[schema.$ref?.slice(COMPONENTS.length) ?? ""];
+  const nested = named ? [named] : (schema.anyOf ?? schema.allOf);
+  return nested?.flatMap((each) => alternatives(each, components)) ?? [schema];
+};
+
+/** Text that does not convert stays text, and the codec then refuses it in its own words. */
+const scalarReader = (options: readonly JsonSchema[]): ((text: string) => unknown) => {
+  const types = new Set(
+    options.flatMap((option) =>
+      option.enum
+        ? option.enum.map((v) => (typeof v === "string" ? "word" : typeof v))
+        : option.type,
+    ),
+  );
+  if (types.has("string")) return (text) => text;
+  const numeric = types.has("number") || types.has("integer");
+  return (text) => {
+    const word = text.trim().toLowerCase();
+    if (numeric && DECIMAL.test(word) && Number.isFinite(Number(word))) return Number(word);
+    return types.has("boolean") ? (BOOLEANS.get(word) ?? text) : text;
+  };
+};
+
+const fieldReader = (field: t.Mixed, listSeparator?: RegExp): ((raw: unknown) => unknown) => {
+  // A custom codec that states no schema gets the text as it came.
+  const { schemaOf, components } = describer(() => ({ type: "string" }));
+  const options = E.getOrElse((): JsonSchema[] => [{ type: "string" }])(
+    E.tryCatch(() => alternatives(schemaOf(field), components), String),
+  );
+  const list = options.find((option) => option.type === "array");
+  const readScalar = scalarReader(list?.items ? alternatives(list.items, components) : options);
+  const emptyIsAbsent = acceptsAbsence(field);
+
+  return (raw) => {
+    if (raw === undefined || (raw === "" && emptyIsAbsent)) return undefined;
+    if (!list) return typeof raw === "string" ? readScalar(raw) : raw;
+    const items = typeof raw === "string" && listSeparator ? raw.split(listSeparator) : raw;
+    return (isArray(items) ? items : [items]).map((item) => readScalar(String(item)));
+  };
+};
+
+/** Turns path, query or header text into the JSON values that the fields' codecs expect. */
+export const textReader = (
+  fields: Fields,
+  listSeparator?: RegExp,
+): ((lookUp: (name: string) => unknown) => Record<string, unknown>) => {
+  const readers = Object.entries(fields).map(
+    ([name, field]) => [name, fieldReader(field, listSeparator)] as const,
+  );
+  return (lookUp) => {
+    const values: Record<string, unknown> = {};
+    for (const [name, read] of readers) values[name] = read(lookUp(name));
+    return values;
+  };
+};

@@ -1,0 +1,116 @@
+import * as E from "fp-ts/Either";
+import * as t from "io-ts";
+import {
+  type AnyCodec,
+  Codec,
+  container,
+  definitionOf,
+  type Fields,
+  isRecord,
+  layersOf,
+  type Literal,
+} from "./Codec";
+import { meta } from "./metadata";
+import { under } from "./problems";
+import { enumOf } from "./scalars";
+
+const once = <A>(compute: () => A): (() => A) => {
+  let value: A | undefined;
+  return () => (value ??= compute());
+};
+
+const fieldsOf = (codec: object): Fields =>
+  layersOf(codec)
+    .map((layer) => definitionOf(layer)?.fields)
+    .find(Boolean) ?? {};
+
+/** The field, if any, whose literal value says which member was meant. */
+const findTag = (
+  members: readonly t.Mixed[],
+): { key: string; members: Map<Literal, AnyCodec> } | false => {
+  for (const key of Object.keys(fieldsOf(members[0] ?? {}))) {
+    const tags = members.map((member) => definitionOf(fieldsOf(member)[key] ?? {})?.values ?? []);
+    const pairs = members.flatMap((member, i) =>
+      (tags[i] ?? []).map((tag) => [tag, member] as const),
+    );
+    const byTag = new Map(pairs);
+    if (tags.every((values) => values.length > 0) && byTag.size === pairs.length) {
+      return { key, members: byTag };
+    }
+  }
+  return false;
+};
+
+/** The first member that fits. Objects that share a literal field are told apart by that field. */
+export const union = <const Members extends readonly t.Mixed[]>(
+  members: Members,
+): Codec<t.TypeOf<Members[number]>, t.OutputOf<Members[number]>> => {
+  // Put off until first use, since a member may be recursive and not exist yet.
+  const tag = once(() => findTag(members));
+  // A member with fewer fields would match too, and drop the rest.
+  const largestFirst = once((): AnyCodec[] =>
+    members.toSorted((a, b) => Object.keys(fieldsOf(b)).length - Object.keys(fieldsOf(a)).length),
+  );
+  const taggedMember = (value: unknown): AnyCodec | undefined => {
+    const found = tag();
+    if (!found || !isRecord(value)) return undefined;
+    const byTag: ReadonlyMap<unknown, AnyCodec> = found.members;
+    return byTag.get(value[found.key]);
+  };
+
+  const validate: t.Validate<unknown, unknown> = (input, context) => {
+    const found = tag();
+    if (found && isRecord(input)) {
+      const member = taggedMember(input);
+      if (member) return member.validate(input, context);
+      const allowed = enumOf([...found.members.keys()]);
+      return t.failures(under(context, found.key, allowed, [{ value: input[found.key], context }]));
+    }
+    const failures: t.Errors[] = [];
+    for (const member of largestFirst()) {
+      const result = member.validate(input, context);
+      if (E.isRight(result)) return result;
+      failures.push(result.left);
+    }
+    // When just one member got inside the value, that is the one which was meant.
+    const [meant, ...rivals] = failures.filter((e) => (e[0]?.context.length ?? 0) > context.length);
+    if (meant && rivals.length === 0) return t.failures(meant);
+    const message =
+      meant && `expected one of ${rivals.length + 1} shapes, but it fits none of them`;
+    return t.failure(input, context, message);
+  };
+
+  const values = members.map((member) => definitionOf(member)?.values);
+  return container({
+    values: values.every((each) => each !== undefined) ? values.flat() : undefined,
+    name: [...new Set(members.map((member) => member.name))].join(" or "),
+    is: (value) => members.some((member) => member.is(value)),
+    validate,
+    encode: (value) => {
+      const member = taggedMember(value) ?? largestFirst().find((each) => each.is(value));
+      if (!member) throw new TypeError("Cannot encode a value that fits no member of its union.");
+      return member.encode(value);
+    },
+    schema: (schemaOf) => ({
+      anyOf: members.filter((member) => !(member instanceof t.UndefinedType)).map(schemaOf),
+    }),
+    rebuild: (swap) => union(members.map(swap)),
+  });
+};
+
+const lazy = <A, O>(name: string, define: () => t.Type<A, O>): Codec<A, O> => {
+  const inner = once(define);
+  return new Codec({
+    name,
+    is: (value) => inner().is(value),
+    validate: (input, context) => inner().validate(input, context),
+    encode: (value) => inner().encode(value),
+    schema: (schemaOf) => schemaOf(inner()),
+    wraps: inner,
+    rebuild: (swap) => lazy(name, () => swap(inner())),
+  });
+};
+
+/** A codec that refers to itself. It needs a name, for JSON Schema to refer to. */
+export const recursive = <A, O = A>(name: string, define: () => t.Type<A, O>): Codec<A, O> =>
+  meta(lazy(name, define), { name });

@@ -1,0 +1,4 @@
+export * from "./AppError";
+export * from "./inspect";
+export * from "./kinds";
+export * from "./unwrap";
