@@ -1,0 +1,25 @@
+import express, { type Express } from "express";
+import * as http from "./http";
+import type { Config, Dependencies } from "./init";
+
+/** Every middleware, in order. */
+export const createApp = (config: Config, dependencies: Dependencies): Express => {
+  const app = express();
+  app.disable("x-powered-by");
+  app.set("trust proxy", config.http.trustProxy);
+  app.set(http.BODY_LIMIT, config.http.bodyLimit);
+
+  app.use(http.trackRequests(config.http.requestTimeoutMs));
+  app.use(http.securityHeaders());
+  if (config.http.corsOrigins.length > 0) app.use(http.allowOrigins(config.http.corsOrigins));
+  app.use(http.shedLoad(config.http.maxInFlight));
+
+  app.use(http.createRouter(dependencies.routes, dependencies.guards));
+  for (const router of dependencies.plainRouters) app.use(router);
+  app.get("/openapi.json", http.serveOpenApi(config.api, dependencies.routes));
+  if (config.http.docsEnabled) app.use(http.docsPage());
+
+  app.use(http.unmatched(dependencies.routes));
+  app.use(http.errorMiddleware);
+  return app;
+};

@@ -1,0 +1,57 @@
+import type * as t from "io-ts";
+import * as c from "../codec";
+import { type Endpoint, replaceParams } from "../http/endpoint";
+
+/** A part of the request, which may be left out when all its fields may. */
+type Part<Name extends string, F> = F extends c.Fields
+  ? Record<never, never> extends c.Draft<c.ObjectCodec<F>>
+    ? Partial<Record<Name, c.Draft<c.ObjectCodec<F>>>>
+    : Record<Name, c.Draft<c.ObjectCodec<F>>>
+  : Partial<Record<Name, never>>;
+
+export type Arguments<E extends Endpoint> = Part<"params", E["params"]> &
+  Part<"query", E["query"]> &
+  Part<"headers", E["headers"]> &
+  (E["body"] extends t.Mixed ? { body: c.Draft<E["body"]> } : { body?: never }) & {
+    signal?: AbortSignal;
+  };
+
+export interface AnyArguments {
+  readonly params?: object;
+  readonly query?: object;
+  readonly headers?: object;
+  readonly body?: unknown;
+  readonly signal?: AbortSignal;
+}
+
+const asText = (fields: c.Fields = {}, values: object = {}): [string, string][] =>
+  Object.entries(c.encode(c.object(fields), { ...values })).flatMap(([name, value]) =>
+    (c.isArray(value) ? value : [value]).map((item): [string, string] => [name, String(item)]),
+  );
+
+const pathSegment = (name: string, value = ""): string => {
+  // A URL cannot carry these: they would lead to another endpoint, escaped or not.
+  if (["", ".", ".."].includes(value))
+    throw new TypeError(`The path value ${name} cannot be "${value}".`);
+  return encodeURIComponent(value);
+};
+
+export const toRequest = (
+  endpoint: Endpoint,
+  input: AnyArguments,
+  baseUrl: string,
+  headers: Headers,
+): Request => {
+  const params = new Map(asText(endpoint.params, input.params));
+  const path = replaceParams(endpoint.path, (name) => pathSegment(name, params.get(name)));
+  const query = new URLSearchParams(asText(endpoint.query, input.query)).toString();
+  for (const [name, value] of asText(endpoint.headers, input.headers)) headers.append(name, value);
+  if (endpoint.body) headers.set("content-type", "application/json");
+
+  return new Request(baseUrl.replace(/\/+$/, "") + path + (query && `?${query}`), {
+    method: endpoint.method.toUpperCase(),
+    headers,
+    body: endpoint.body && JSON.stringify(c.encode(endpoint.body, input.body)),
+    signal: input.signal,
+  });
+};

@@ -1,0 +1,3 @@
+import type { Greeting } from "./contract";
+
+export const greet = (name: string): Greeting => ({ message: `Hello, ${name}!` });

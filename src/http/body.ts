@@ -1,0 +1,115 @@
+import type { IncomingMessage } from "node:http";
+import { promisify } from "node:util";
+import { gunzip } from "node:zlib";
+import type { Request } from "express";
+import * as E from "fp-ts/Either";
+import { decodeText } from "../codec";
+import {
+  type AppError,
+  BadRequestError,
+  ContentTooLargeError,
+  propertyOf,
+  UnsupportedMediaTypeError,
+  unwrap,
+} from "../errors";
+
+/** The app setting that holds the limit in bytes, which sub-apps inherit. */
+export const BODY_LIMIT = "body limit";
+const MAX_DEPTH = 32;
+
+const JSON_TYPE = /^application\/(?:[\w.+-]+\+)?json\s*(?:;|$)/i;
+const CHARSET = /;\s*charset\s*=\s*"?([^\s";]*)/i;
+
+export const hasBody = ({ headers }: IncomingMessage): boolean =>
+  headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+
+const tooLarge = (limit: number): AppError =>
+  new ContentTooLargeError(`The body is larger than the limit of ${limit} bytes.`);
+
+const malformed = (detail: string, cause?: unknown): AppError =>
+  new BadRequestError(`The body ${detail}.`, {
+    problems: [{ in: "body", pointer: "", detail }],
+    ...(cause !== undefined && { cause }),
+  });
+
+const checkMediaType = (header = ""): void => {
+  if (!JSON_TYPE.test(header)) {
+    throw new UnsupportedMediaTypeError(
+      "Send JSON, with the header Content-Type: application/json.",
+    );
+  }
+  if (!/^utf-?8$/i.test(CHARSET.exec(header)?.[1] ?? "utf-8")) {
+    throw new UnsupportedMediaTypeError(
+      "Send JSON in UTF-8: Content-Type: application/json; charset=utf-8.",
+    );
+  }
+};
+
+const isGzipped = (header = "identity"): boolean => {
+  if (/^(identity|(x-)?gzip)$/i.test(header)) return /gzip/i.test(header);
+  throw new UnsupportedMediaTypeError("Send the body as it is, or with Content-Encoding: gzip.", {
+    headers: { "accept-encoding": "gzip" },
+  });
+};
+
+/** Unlike `express.json`, refuses at the limit without waiting for the rest to arrive. */
+const readBytes = (req: Request, limit: number): Promise<Buffer> =>
+  new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    req.on("data", (chunk: Buffer) => {
+      if (size > limit) return;
+      size += chunk.length;
+      if (size > limit) reject(tooLarge(limit));
+      else chunks.push(chunk);
+    });
+    req.on("end", () => resolve(Buffer.concat(chunks)));
+    req.on("error", (cause) => reject(malformed("ended early", cause)));
+  });
+
+const inflate = (bytes: Buffer, limit: number): Promise<Buffer> =>
+  promisify(gunzip)(bytes, { maxOutputLength: limit }).catch((cause: unknown) => {
+    const overflowed = propertyOf(cause, "code") === "ERR_BUFFER_TOO_LARGE";
+    throw overflowed ? tooLarge(limit) : malformed("is not valid gzip", cause);
+  });
+
+/** Runs on the text, so that a hostile body is never built, and no codec recurses into it. */
+const nestsTooDeep = (json: string): boolean => {
+  let depth = 0;
+  let inString = false;
+  for (let index = 0; index < json.length && depth <= MAX_DEPTH; index++) {
+    const character = json[index];
+    if (character === '"') inString = !inString;
+    else if (inString) index += character === "\\" ? 1 : 0;
+    else if (character === "[" || character === "{") depth++;
+    else if (character === "]" || character === "}") depth--;
+  }
+  return depth > MAX_DEPTH;
+};
+
+const parse = (bytes: Buffer): unknown => {
+  const text = unwrap(E.mapLeft((detail: string) => malformed(detail))(decodeText(bytes)));
+  if (nestsTooDeep(text)) throw malformed(`nests deeper than ${MAX_DEPTH} levels`);
+  try {
+    return text === "" ? undefined : JSON.parse(text);
+  } catch (error) {
+    // The parser's own message quotes the body, which may hold a secret.
+    const position = /at position \d+/.exec(String(error))?.[0];
+    throw malformed(`is not valid JSON${position ? ` ${position}` : ""}`);
+  }
+};
+
+/** The request's JSON, or `undefined` when it has no body. */
+export const readJsonBody = async (req: Request): Promise<unknown> => {
+  // Other middleware has read the stream already.
+  if (req.body !== undefined || req.readableEnded) return req.body;
+  if (!hasBody(req)) return undefined;
+
+  checkMediaType(req.headers["content-type"]);
+  const gzipped = isGzipped(req.headers["content-encoding"]);
+  const limit = Number(req.app.get(BODY_LIMIT));
+  if (Number(req.headers["content-length"]) > limit) throw tooLarge(limit);
+
+  const bytes = await readBytes(req, limit);
+  return parse(gzipped ? await inflate(bytes, limit) : bytes);
+};

@@ -1,0 +1,55 @@
+import type * as t from "io-ts";
+import type * as c from "../codec";
+
+/** The parts of a request, each with its codecs. */
+export interface RequestShape {
+  readonly params?: c.Fields;
+  readonly query?: c.Fields;
+  readonly headers?: c.Fields;
+  readonly body?: t.Mixed;
+}
+
+export interface Endpoint extends RequestShape {
+  readonly method: "get" | "post" | "put" | "patch" | "delete";
+  readonly path: `/${string}`;
+  readonly summary: string;
+  readonly description?: string;
+  /** Requires a bearer token with this scope, and gives the handler its `caller`. */
+  readonly scope?: string;
+  /** Counts requests per caller, or else per client address. */
+  readonly rateLimit?: boolean;
+  /** 200 by default, or 204 when there is no `response`. */
+  readonly status?: number;
+  readonly response?: t.Mixed;
+  /** Sends the `version` of the handler's result as an ETag, and honours `If-None-Match`. */
+  readonly etag?: boolean;
+  /** The headers that the handler sets, each with its description. */
+  readonly responseHeaders?: Readonly<Record<string, string>>;
+  /** Error statuses of the handler's own. Those that follow from the declaration are implied. */
+  readonly errors?: readonly number[];
+}
+
+type ParamsIn<Path> = Path extends `${string}:${infer Rest}`
+  ? Rest extends `${infer Name}/${infer Tail}`
+    ? Name | ParamsIn<Tail>
+    : Rest
+  : never;
+
+/** Every `:name` in the path needs a codec, and a misspelt key (`scopes`) must not compile. */
+type Checked<E extends Endpoint> = Record<Exclude<keyof E, keyof Endpoint>, never> &
+  ([ParamsIn<E["path"]>] extends [never]
+    ? unknown
+    : { params: Record<ParamsIn<E["path"]>, t.Mixed> });
+
+/** Declares an endpoint once, for validation, types, OpenAPI and the client. */
+export const endpoint = <const E extends Endpoint>(declaration: E & Checked<E>): E => declaration;
+
+export type ResponseOf<E> = E extends { response: infer C extends t.Mixed }
+  ? t.TypeOf<C>
+  : undefined;
+
+export const successStatus = ({ status, response }: Endpoint): number =>
+  status ?? (response ? 200 : 204);
+
+export const replaceParams = (path: string, replace: (name: string) => string): string =>
+  path.replace(/:(\w+)/g, (_, name: string) => replace(name));

@@ -1,0 +1,51 @@
+import type { Request } from "express";
+import type { TaskEither } from "fp-ts/TaskEither";
+import * as c from "../codec";
+import { UnavailableError, unwrap } from "../errors";
+import { endpoint } from "./endpoint";
+import { handle, type Route } from "./handle";
+
+const Status = c.object({ status: c.literal("ok") });
+const OK = { status: "ok" } as const;
+
+const live = endpoint({
+  method: "get",
+  path: "/health/live",
+  summary: "Whether the process runs",
+  response: Status,
+});
+
+const ready = endpoint({
+  method: "get",
+  path: "/health/ready",
+  summary: "Whether the service should be sent traffic",
+  response: Status,
+});
+
+export const isProbe = ({ originalUrl }: Request): boolean => originalUrl.startsWith("/health/");
+
+export interface Health {
+  /** The service is ready while every check passes. A check must bound its own time. */
+  readonly addCheck: (check: TaskEither<Error, unknown>) => void;
+  readonly turnUnready: () => void;
+  readonly routes: readonly Route[];
+}
+
+export const createHealth = (): Health => {
+  const checks: TaskEither<Error, unknown>[] = [];
+  let stopping = false;
+
+  const checkAll = async (): Promise<void> => {
+    if (stopping)
+      throw new UnavailableError("The service is shutting down.", { code: "not_ready" });
+    await Promise.all(checks.map((check) => unwrap(check))).catch((cause: unknown) => {
+      throw new UnavailableError("A readiness check failed.", { code: "not_ready", cause });
+    });
+  };
+
+  return {
+    addCheck: (check) => void checks.push(check),
+    turnUnready: () => void (stopping = true),
+    routes: [handle(live, () => OK), handle(ready, () => checkAll().then(() => OK))],
+  };
+};

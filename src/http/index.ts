@@ -1,0 +1,17 @@
+export type { Caller, Verifier } from "./authorize";
+export { BODY_LIMIT } from "./body";
+export { docsPage, serveOpenApi } from "./docs";
+export { type Endpoint, endpoint } from "./endpoint";
+export { errorMiddleware } from "./errorMiddleware";
+export { allowsVersion, type IfMatch, ifMatchHeader } from "./etag";
+export { type Guards, handle, type Route } from "./handle";
+export { createHealth, type Health, isProbe } from "./health";
+export { decodeRequest } from "./input";
+export { type Address, listen } from "./listen";
+export { type ApiInfo, openApiDocument } from "./openapi";
+export { createRateLimiter, type RateLimiter, type RateLimitStore } from "./rateLimit";
+export { createRouter, unmatched } from "./router";
+export { allowOrigins, securityHeaders } from "./security";
+export { type RunningServer, type ServerConfig, startServer } from "./server";
+export { shedLoad } from "./shedLoad";
+export { finalStatus, routeOf, trackRequests } from "./trackRequests";

@@ -1,0 +1,102 @@
+import { parse } from "node:querystring";
+import type { Request } from "express";
+import * as E from "fp-ts/Either";
+import type * as t from "io-ts";
+import * as c from "../codec";
+import { BadRequestError, type InputProblem } from "../errors";
+import { readJsonBody } from "./body";
+import type { RequestShape } from "./endpoint";
+
+type FieldsOf<F> = F extends c.Fields ? c.Decoded<F> : undefined;
+
+export interface Input<S extends RequestShape> {
+  readonly params: FieldsOf<S["params"]>;
+  readonly query: FieldsOf<S["query"]>;
+  readonly headers: FieldsOf<S["headers"]>;
+  readonly body: S["body"] extends t.Mixed ? t.TypeOf<S["body"]> : undefined;
+}
+
+type Decoding = E.Either<c.Report, unknown>;
+const NOTHING: Decoding = E.right(undefined);
+
+const queryOf = ({ url }: Request): Readonly<Record<string, unknown>> => {
+  const text = url.includes("?") ? url.slice(url.indexOf("?") + 1) : "";
+  try {
+    // `parse` would quietly turn a bad escape into a replacement character.
+    decodeURIComponent(text);
+  } catch (cause) {
+    throw new BadRequestError("The query has a bad percent-escape.", { cause });
+  }
+  return parse(text, "&", "=", { maxKeys: 0 });
+};
+
+const textDecoder = (
+  fields: c.Fields | undefined,
+  source: (req: Request) => (name: string) => unknown,
+  options?: { secret: boolean; listSeparator: RegExp },
+): ((req: Request) => Decoding) => {
+  if (!fields) return () => NOTHING;
+  const codec = c.object(fields);
+  const read = c.textReader(fields, options?.listSeparator);
+  return (req) => c.decode(codec, read(source(req)), options);
+};
+
+const badRequest = (parts: Readonly<Record<InputProblem["in"], Decoding>>): BadRequestError => {
+  const problems: InputProblem[] = [];
+  let more = false;
+  for (const place of ["path", "query", "header", "body"] as const) {
+    const part = parts[place];
+    if (E.isRight(part)) continue;
+    for (const { pointer, detail } of part.left.problems)
+      problems.push({ in: place, pointer, detail });
+    more ||= part.left.more;
+  }
+  const count = more ? `more than ${c.MAX_PROBLEMS}` : problems.length;
+  return new BadRequestError(`The request has ${count} problem${count === 1 ? "" : "s"}.`, {
+    problems: problems.slice(0, c.MAX_PROBLEMS),
+  });
+};
+
+/** Does the preparation once; the result decodes a request, or throws with all its problems. */
+export const inputDecoder = <S extends RequestShape>(
+  shape: S,
+): ((req: Request, json: unknown) => Input<S>) => {
+  const decodeParams = textDecoder(shape.params, (req) => (name) => req.params[name]);
+  const decodeQuery = textDecoder(shape.query, (req) => {
+    const query = queryOf(req);
+    return (name) => query[name];
+  });
+  const decodeHeaders = textDecoder(
+    shape.headers,
+    (req) => (name) => req.headers[name.toLowerCase()],
+    {
+      secret: true,
+      listSeparator: /\s*,\s*/,
+    },
+  );
+
+  return (req, json) => {
+    const path = decodeParams(req);
+    const query = decodeQuery(req);
+    const header = decodeHeaders(req);
+    const body: Decoding = shape.body
+      ? c.decode(shape.body, json, { unknownKeys: "refuse" })
+      : NOTHING;
+    if (E.isLeft(path) || E.isLeft(query) || E.isLeft(header) || E.isLeft(body)) {
+      throw badRequest({ path, query, header, body });
+    }
+    // Each part came from the shape's own codec, which is all that `Input` says.
+    return {
+      params: path.right,
+      query: query.right,
+      headers: header.right,
+      body: body.right,
+    } as Input<S>;
+  };
+};
+
+/** Decodes the input of a plain Express route. */
+export const decodeRequest = async <S extends RequestShape>(
+  req: Request,
+  shape: S,
+): Promise<Input<S>> => inputDecoder(shape)(req, shape.body && (await readJsonBody(req)));

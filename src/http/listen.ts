@@ -1,0 +1,33 @@
+import { once } from "node:events";
+import type { Server } from "node:http";
+import { propertyOf, SetupError } from "../errors";
+
+export interface Address {
+  readonly port: number;
+  /** Every interface when unset. */
+  readonly host: string | undefined;
+}
+
+const REASONS: Readonly<Record<string, string>> = {
+  EADDRINUSE: "the port is in use",
+  EACCES: "this user may not open that port",
+  EADDRNOTAVAIL: "this machine does not have that address",
+  ENOTFOUND: "the host name is unknown",
+};
+
+/** Gives the port, which the system chose if it was 0. `variable` is the one to blame. */
+export const listen = async (
+  server: Server,
+  { port, host }: Address,
+  variable: string,
+): Promise<number> => {
+  await once(server.listen({ port, host }), "listening").catch((cause: unknown) => {
+    const reason = REASONS[String(propertyOf(cause, "code"))] ?? String(cause);
+    throw new SetupError(
+      `Cannot listen on ${host ?? "*"}:${port}: ${reason}. Check ${variable} and HOST.`,
+      { cause },
+    );
+  });
+  const address = server.address();
+  return typeof address === "object" && address ? address.port : port;
+};

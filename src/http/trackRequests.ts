@@ -1,0 +1,76 @@
+import type { Request, RequestHandler, Response } from "express";
+import { AppError, propertyOf, UnavailableError } from "../errors";
+import { logging, withContext } from "../logging";
+import { hasBody } from "./body";
+import { sendError } from "./errorMiddleware";
+import { isProbe } from "./health";
+import { RequestContext } from "./RequestContext";
+
+/** Not an HTTP status: the usual number in logs for a client that left before its answer. */
+const CLIENT_LEFT = 499;
+
+/** The route's template, such as `/things/:id`, if a route matched. */
+export const routeOf = (req: Request): string | undefined => {
+  const path = propertyOf(req.route, "path");
+  return typeof path === "string" ? path : undefined;
+};
+
+export const finalStatus = (res: Response): number =>
+  res.writableEnded ? res.statusCode : (res.locals.context.error?.status ?? CLIENT_LEFT);
+
+const logRequest = (req: Request, res: Response): void => {
+  const { error, startedAt } = res.locals.context;
+  const status = finalStatus(res);
+  const level = isProbe(req) ? "debug" : status >= 500 ? "error" : "info";
+  logging[level](
+    {
+      method: req.method,
+      route: routeOf(req),
+      // The query stays out: it is where callers put tokens and personal data.
+      path: req.originalUrl.split("?", 1)[0],
+      status,
+      durationMs: Math.round((performance.now() - startedAt) * 100) / 100,
+      aborted: res.writableEnded ? undefined : true,
+      err: error,
+    },
+    "request",
+  );
+};
+
+const timeOut = (req: Request, res: Response): void => {
+  // A response that has begun, such as a stream, ends when its handler says so.
+  if (res.headersSent) return;
+  const error = new UnavailableError("The request timed out.", { code: "request_timeout" });
+  if (!req.complete) res.setHeader("connection", "close");
+  sendError(res, error);
+  res.locals.context.abort(error);
+};
+
+/** Gives each request its id, its context, its deadline and its one log line. */
+export const trackRequests =
+  (timeoutMs: number): RequestHandler =>
+  (req, res, next) => {
+    const context = new RequestContext(req.headers);
+    res.locals.context = context;
+    res.setHeader("x-request-id", context.requestId);
+
+    if (hasBody(req)) {
+      // Stream events come from the connection, so a body parser would lose the context.
+      const emit = req.emit.bind(req);
+      req.emit = (event: string, ...args: unknown[]) =>
+        withContext(context, () => emit(event, ...args));
+    }
+
+    withContext(context, () => {
+      const deadline = setTimeout(timeOut, timeoutMs, req, res);
+      res.on("close", () => {
+        clearTimeout(deadline);
+        if (!res.writableEnded) {
+          context.error ??= new AppError(CLIENT_LEFT, "The client left.", { code: "client_left" });
+          context.abort(context.error);
+        }
+        withContext(context, () => logRequest(req, res));
+      });
+      next();
+    });
+  };

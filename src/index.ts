@@ -1,0 +1,43 @@
+import { createCommands } from "./commands";
+import { SetupError, unwrap } from "./errors";
+import { loadConfig } from "./init/config";
+import { stopOnFailure } from "./init/lifecycle";
+import { wire } from "./init/wire";
+import { configureLogging, logging, redactUrls } from "./logging";
+import { nextSignal, shutDown } from "./shutdown";
+
+const main = async ([name = "serve", ...args]: readonly string[]): Promise<void> => {
+  const signal = nextSignal();
+  const config = unwrap(loadConfig());
+  await configureLogging(config.logging);
+  const dependencies = await wire(config);
+
+  const running = stopOnFailure(dependencies.lifecycle, () => {
+    const commands = new Map(Object.entries(createCommands(config, dependencies)));
+    const command = commands.get(name);
+    if (command) return command(args);
+    throw new SetupError(
+      `Unknown command "${name}". Use one of: ${[...commands.keys()].join(", ")}.`,
+    );
+  });
+
+  const output = await Promise.race([running, signal.then(() => undefined)]);
+  if (typeof output === "string") {
+    await new Promise((resolve) => process.stdout.write(`${output}\n`, resolve));
+    return dependencies.lifecycle.stop();
+  }
+
+  logging.info({ signal: await signal }, "shutting down");
+  await shutDown(config.shutdown, dependencies, running);
+  logging.info("stopped");
+};
+
+const die = (error: unknown): never => {
+  if (error instanceof SetupError) process.stderr.write(`${redactUrls(error.message)}\n`);
+  else logging.fatal({ err: error }, "crashed");
+  process.exit(1);
+};
+
+// An unhandled rejection arrives here too.
+process.on("uncaughtException", die);
+main(process.argv.slice(2)).then(() => process.exit(0), die);

@@ -1,0 +1,24 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Config, Dependencies } from "./init";
+import { logging } from "./logging";
+
+/** Later signals change nothing: a terminal and npm both pass on one Ctrl-C. */
+export const nextSignal = (): Promise<NodeJS.Signals> =>
+  new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+
+/** `starting` is awaited first, since a resource cannot stop halfway through its start. */
+export const shutDown = async (
+  { delayMs, timeoutMs }: Config["shutdown"],
+  { health, lifecycle }: Dependencies,
+  starting: Promise<unknown>,
+): Promise<void> => {
+  health.turnUnready();
+  // Load balancers keep sending requests until they have noticed.
+  await sleep(delayMs);
+  setTimeout(() => {
+    logging.fatal(`work was still running after SHUTDOWN_TIMEOUT (${timeoutMs} ms)`);
+    process.exit(1);
+  }, timeoutMs);
+  await starting;
+  await lifecycle.stop();
+};
