@@ -1,0 +1,1 @@
+export { type Auth, type AuthConfig, createAuth, tokenCommand } from "./auth";

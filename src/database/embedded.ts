@@ -1,0 +1,61 @@
+import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
+import { resolve } from "node:path";
+import type { PGlite } from "@electric-sql/pglite";
+import { Kysely, PGliteDialect } from "kysely";
+import { SetupError } from "../errors";
+import { BIGINT_OID, type Driver, parseBigint } from "./driver";
+
+const open = async (dataDir: string): Promise<{ pglite: PGlite; lock: number }> => {
+  const [{ PGlite }, { tryLock }] = await Promise.all([
+    import("@electric-sql/pglite"),
+    import("fs-native-extensions"),
+  ]).catch((cause: unknown) => {
+    throw new SetupError("The embedded database is not installed here. Set DATABASE_URL.", {
+      cause,
+    });
+  });
+
+  // Two processes would corrupt the data. The system frees this lock however its holder dies.
+  mkdirSync(dataDir, { recursive: true });
+  const lock = openSync(resolve(dataDir, "postgres.lock"), "a");
+  if (!tryLock(lock)) {
+    closeSync(lock);
+    throw new SetupError(
+      `The database in ${resolve(dataDir)} is in use by another process. Stop it, or set another DATA_DIR.`,
+    );
+  }
+
+  const directory = resolve(dataDir, "postgres");
+  if (!existsSync(directory)) {
+    // Made aside and then renamed, so that a first start that is cut short leaves nothing half made.
+    const draft = `${directory}.new`;
+    rmSync(draft, { recursive: true, force: true });
+    await (await PGlite.create(draft)).close();
+    renameSync(draft, directory);
+  }
+  return {
+    pglite: await PGlite.create(directory, { parsers: { [BIGINT_OID]: parseBigint } }),
+    lock,
+  };
+};
+
+/** Postgres inside this process, for development and tests. It has one connection. */
+export const embeddedDriver = (dataDir: string): Driver => {
+  let opening: ReturnType<typeof open> | undefined;
+  const pglite = async (): Promise<PGlite> => (await (opening ??= open(dataDir))).pglite;
+  const dialect = new PGliteDialect({ pglite });
+
+  return {
+    dialect,
+    location: async () => ({ embedded: await pglite() }),
+    withoutTimeouts: (work) => work(new Kysely({ dialect })),
+    ping: async () => (await pglite()).query("select 1"),
+    poolUse: () => undefined,
+    close: async () => {
+      const opened = await opening?.catch(() => undefined);
+      if (!opened) return;
+      await opened.pglite.close();
+      closeSync(opened.lock);
+    },
+  };
+};

@@ -1,0 +1,17 @@
+export {
+  createDatabase,
+  type Database,
+  type DatabaseConfig,
+  type DatabaseObserver,
+  describeMigrations,
+} from "./database";
+export type { Session } from "./driver";
+export { wrapDatabaseError } from "./errors";
+export { expireIdempotencyKeys, idempotency, type Once } from "./idempotency";
+export type { Migration } from "./migrate";
+export { databaseMigrations } from "./migrations";
+export { keyOfCursor, type Page, pageOf, pageQuery, type PageRequest, toPage } from "./page";
+export { fromJsonColumn, queriesOn, toJsonColumn } from "./query";
+export { rateLimitStore } from "./rateLimitStore";
+export type { Transaction } from "./transaction";
+export { newVersion, versionAllowedBy } from "./version";

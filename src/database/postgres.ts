@@ -1,0 +1,65 @@
+import { Socket } from "node:net";
+import { Kysely, PostgresDialect } from "kysely";
+import pg from "pg";
+import { logging, withContext } from "../logging";
+import { BIGINT_OID, type Driver, parseBigint } from "./driver";
+
+const IDLE_MS = 10_000;
+const PING_TIMEOUT_MS = 2000;
+
+const types = new pg.TypeOverrides();
+types.setTypeParser(BIGINT_OID, parseBigint);
+
+/** With no listener, the error of a connection that Postgres drops would end the process. */
+const createPool = (config: pg.PoolConfig): pg.Pool =>
+  new pg.Pool({ types, keepAlive: true, idleTimeoutMillis: IDLE_MS, ...config })
+    .on("connect", (client) => client.on("error", () => undefined))
+    .on("error", ({ message }) =>
+      withContext(undefined, () =>
+        logging.warn({ reason: message }, "lost an idle database connection"),
+      ),
+    );
+
+/** `statement_timeout` is the server's, so it cannot end a wait for a server that has gone silent. */
+const socketThatGivesUp = (afterMs: number): Socket => {
+  const socket = new Socket();
+  return socket.setTimeout(afterMs, () =>
+    socket.destroy(new Error("Connection terminated: no reply")),
+  );
+};
+
+export const postgresDriver = (url: string, poolSize: number, timeoutMs: number): Driver => {
+  const target = { connectionString: url, connectionTimeoutMillis: timeoutMs };
+  const pool = createPool({
+    ...target,
+    max: poolSize,
+    statement_timeout: timeoutMs,
+    idle_in_transaction_session_timeout: IDLE_MS + timeoutMs,
+    stream: () => socketThatGivesUp(IDLE_MS + timeoutMs),
+  });
+  // Its own connection: a busy pool is no reason to take a replica out of service.
+  const probe = createPool({
+    ...target,
+    max: 1,
+    connectionTimeoutMillis: PING_TIMEOUT_MS,
+    query_timeout: PING_TIMEOUT_MS,
+  });
+
+  return {
+    dialect: new PostgresDialect({ pool }),
+    location: () => Promise.resolve({ url }),
+    withoutTimeouts: (work) => {
+      const single = createPool({ ...target, max: 1 });
+      return work(new Kysely({ dialect: new PostgresDialect({ pool: single }) })).finally(() =>
+        single.end(),
+      );
+    },
+    ping: () => probe.query("select 1"),
+    poolUse: () => ({
+      busy: pool.totalCount - pool.idleCount,
+      idle: pool.idleCount,
+      waiting: pool.waitingCount,
+    }),
+    close: async () => void (await Promise.all([pool.end(), probe.end()])),
+  };
+};

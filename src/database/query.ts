@@ -1,0 +1,35 @@
+import * as E from "fp-ts/Either";
+import { pipe } from "fp-ts/function";
+import * as TE from "fp-ts/TaskEither";
+import type * as t from "io-ts";
+import type { Kysely } from "kysely";
+import * as c from "../codec";
+import { type AppError, InternalError } from "../errors";
+import type { Session } from "./driver";
+import { type Conflicts, wrapDatabaseError } from "./errors";
+
+export type Query<Tables> = <A>(
+  run: (db: Kysely<Tables>) => Promise<A>,
+  conflicts?: Conflicts,
+) => TE.TaskEither<AppError, A>;
+
+/** Runs a repository's queries, typed by the tables that it owns. */
+export const queriesOn = <Tables>(session: Session): Query<Tables> => {
+  // Table types exist only for the compiler, and each repository declares its own.
+  const db = session as Kysely<unknown> as Kysely<Tables>;
+  return (run, conflicts) =>
+    TE.tryCatch(
+      () => run(db),
+      (cause) => wrapDatabaseError(cause, conflicts),
+    );
+};
+
+export const toJsonColumn = <A, O>(codec: t.Type<A, O>, value: A): string =>
+  JSON.stringify(c.encode(codec, value));
+
+/** Postgres does not check the shape of JSON, and another release may have written it. */
+export const fromJsonColumn = <A, O>(codec: t.Type<A, O>, stored: unknown): E.Either<AppError, A> =>
+  pipe(
+    c.decode(codec, stored),
+    E.mapLeft((report) => new InternalError(`Stored JSON is not valid: ${c.summarize(report)}`)),
+  );

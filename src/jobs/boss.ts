@@ -1,0 +1,48 @@
+import { fromPglite, PgBoss } from "pg-boss";
+import type { Database } from "../database";
+import { logging, withContext } from "../logging";
+
+export const DEAD_LETTERS = "dead-letters";
+
+const DAY_SECONDS = 86_400;
+
+/** The waits double from a second up to an hour, so a job is tried for about five hours. */
+const QUEUE = {
+  retryLimit: 16,
+  retryDelay: 1,
+  retryBackoff: true,
+  retryDelayMax: 3600,
+  // A job whose worker has died goes back to the queue after this long.
+  heartbeatSeconds: 15,
+  deadLetter: DEAD_LETTERS,
+};
+
+/** Installs pg-boss's own schema and the queues, unless they are there. */
+export const startBoss = async (database: Database, queues: readonly string[]): Promise<PgBoss> => {
+  const location = await database.location();
+  const boss = new PgBoss({
+    ...("url" in location
+      ? { connectionString: location.url, max: 2, connectionTimeoutMillis: 5000 }
+      : { db: fromPglite(location.embedded), backend: "pglite" }),
+    superviseIntervalSeconds: 10,
+    monitorIntervalSeconds: 10,
+    // Its spans would mostly be polls that found nothing.
+    openTelemetry: { enabled: false },
+  });
+  boss.on("error", ({ message }) =>
+    withContext(undefined, () => logging.warn({ reason: message }, "the job queue failed")),
+  );
+
+  try {
+    await boss.start();
+    await boss.createQueue(DEAD_LETTERS, { retentionSeconds: 365 * DAY_SECONDS });
+    for (const name of queues) {
+      await boss.createQueue(name, QUEUE);
+      await boss.updateQueue(name, QUEUE);
+    }
+  } catch (error) {
+    await boss.stop({ graceful: false });
+    throw error;
+  }
+  return boss;
+};

@@ -1,0 +1,3 @@
+export { listDeadLetters, redrive } from "./deadLetters";
+export type { Job } from "./job";
+export { createJobs, type Enqueue, type Jobs, type JobsConfig, type JobsObserver } from "./jobs";
