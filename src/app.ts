@@ -1,6 +1,7 @@
 import express, { type Express } from "express";
 import * as http from "./http";
 import type { Config, Dependencies } from "./init";
+import { observeRequests } from "./telemetry";
 
 /** Every middleware, in order. */
 export const createApp = (config: Config, dependencies: Dependencies): Express => {
@@ -10,6 +11,7 @@ export const createApp = (config: Config, dependencies: Dependencies): Express =
   app.set(http.BODY_LIMIT, config.http.bodyLimit);
 
   app.use(http.trackRequests(config.http.requestTimeoutMs));
+  if (dependencies.telemetry.enabled) app.use(observeRequests(dependencies.telemetry));
   app.use(http.securityHeaders());
   if (config.http.corsOrigins.length > 0) app.use(http.allowOrigins(config.http.corsOrigins));
   app.use(http.shedLoad(config.http.maxInFlight));

@@ -1,12 +1,22 @@
 import { createApp } from "./app";
+import { tokenCommand } from "./auth";
+import { describeMigrations } from "./database";
 import { startServer } from "./http";
 import type { Config, Dependencies } from "./init";
+import { migrations } from "./init/migrations";
+import { listDeadLetters, redrive } from "./jobs";
 import { logging } from "./logging";
+
+const startUp = async (dependencies: Dependencies): Promise<void> => {
+  await dependencies.lifecycle.start();
+  await dependencies.telemetry.publish();
+};
 
 /** Starts every resource and the HTTP server, and gives the port. Tests call this too. */
 export const serve = async (config: Config, dependencies: Dependencies): Promise<number> => {
   const app = createApp(config, dependencies);
-  await dependencies.lifecycle.start();
+  await startUp(dependencies);
+  if (config.jobs.workInService) await dependencies.jobs.work();
   const server = await startServer(app, config.http);
   dependencies.lifecycle.add(server);
   logging.info({ port: server.port, url: `http://localhost:${server.port}` }, "listening");
@@ -19,6 +29,14 @@ type Command = (args: readonly string[]) => Promise<unknown>;
 export const createCommands = (
   config: Config,
   dependencies: Dependencies,
-): Record<string, Command> => ({
-  serve: () => serve(config, dependencies),
-});
+): Record<string, Command> => {
+  const { lifecycle, jobs, auth, routes } = dependencies;
+  return {
+    serve: () => serve(config, dependencies),
+    migrate: () => lifecycle.start().then(() => describeMigrations(migrations)),
+    worker: () => startUp(dependencies).then(jobs.work),
+    "dead-letters": () => lifecycle.start().then(() => listDeadLetters(jobs)),
+    redrive: (ids) => lifecycle.start().then(() => redrive(jobs, ids)),
+    token: (args) => tokenCommand(auth, routes, args),
+  };
+};

@@ -25,12 +25,19 @@ export interface DecodeOptions {
 
 const MAX_QUOTED = 40;
 
+/** A URL given to the wrong field still has its password in it. */
+const withoutCredentials = (text: string): string => {
+  const [start, end] = [text.indexOf("://"), text.lastIndexOf("@")];
+  return start >= 0 && end > start ? `${text.slice(0, start)}://…${text.slice(end)}` : text;
+};
+
 const shortForm = (value: unknown): string => {
   if (isArray(value)) return `an array of ${value.length} item${value.length === 1 ? "" : "s"}`;
   if (isRecord(value)) return "an object";
   if (typeof value !== "string") return String(value);
-  if (value.length <= MAX_QUOTED) return JSON.stringify(value);
-  return JSON.stringify(`${value.slice(0, MAX_QUOTED).toWellFormed()}…`);
+  const text = withoutCredentials(value);
+  if (text.length <= MAX_QUOTED) return JSON.stringify(text);
+  return JSON.stringify(`${text.slice(0, MAX_QUOTED).toWellFormed()}…`);
 };
 
 const describe = ({ value, context, message }: t.ValidationError, secret: boolean): Problem => {

@@ -4,6 +4,9 @@ import * as c from "../codec";
 /** The versions that the client is willing to overwrite. */
 export type IfMatch = "*" | readonly string[];
 
+/** What the handler of an endpoint with `etag` gives. */
+export type Versioned<A> = A & { readonly version: string };
+
 export const toEtag = (version: string): string => `"${version}"`;
 
 /** A weak tag keeps its `W/`, so it equals no version, as RFC 9110 requires of `If-Match`. */

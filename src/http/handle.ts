@@ -4,7 +4,7 @@ import { propertyOf } from "../errors";
 import { authorize, type Caller, type Verifier } from "./authorize";
 import { readJsonBody } from "./body";
 import { type Endpoint, type ResponseOf, successStatus } from "./endpoint";
-import { allowsVersion, toEtag, versionsIn } from "./etag";
+import { allowsVersion, toEtag, type Versioned, versionsIn } from "./etag";
 import { type Input, inputDecoder } from "./input";
 import type { RateLimiter } from "./rateLimit";
 import { sendJson } from "./send";
@@ -49,7 +49,9 @@ class Call<E extends Endpoint> {
 }
 
 type Result<E> = E extends { response: unknown }
-  ? ResponseOf<E> & (E extends { etag: true } ? { readonly version: string } : unknown)
+  ? E extends { etag: true }
+    ? Versioned<ResponseOf<E>>
+    : ResponseOf<E>
   : unknown;
 
 const respond = (endpoint: Endpoint, result: unknown, req: Request, res: Response): void => {

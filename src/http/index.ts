@@ -3,7 +3,7 @@ export { BODY_LIMIT } from "./body";
 export { docsPage, serveOpenApi } from "./docs";
 export { type Endpoint, endpoint } from "./endpoint";
 export { errorMiddleware } from "./errorMiddleware";
-export { allowsVersion, type IfMatch, ifMatchHeader } from "./etag";
+export { allowsVersion, type IfMatch, ifMatchHeader, type Versioned } from "./etag";
 export { type Guards, handle, type Route } from "./handle";
 export { createHealth, type Health, isProbe } from "./health";
 export { decodeRequest } from "./input";

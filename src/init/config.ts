@@ -2,17 +2,28 @@ import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
 import { name, version } from "../../package.json";
 import type { SetupError } from "../errors";
+import type { TelemetryConfig } from "../telemetry";
 import type { Config } from ".";
 import { readDotenv } from "./dotenv";
 import { type Env, variables } from "./env";
 import { decodeVariables, type Environment, isProduction } from "./variables";
 
-const toConfig = (env: Env, production: boolean): Config => ({
+const hostOf = ({ HOST, NODE_ENV }: Env): string | undefined =>
+  HOST ?? (isProduction({ NODE_ENV }) ? undefined : "127.0.0.1");
+
+const tracingOf = (env: Env): TelemetryConfig["tracing"] => {
+  const base = env.OTEL_EXPORTER_OTLP_ENDPOINT?.replace(/\/+$/, "");
+  const url = env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT ?? (base && `${base}/v1/traces`);
+  if (url === undefined || env.OTEL_SDK_DISABLED) return undefined;
+  return { url, protocol: env.OTEL_EXPORTER_OTLP_PROTOCOL, serviceName: name };
+};
+
+const toConfig = (env: Env): Config => ({
   api: { title: name, version },
   logging: { level: env.LOG_LEVEL, pretty: env.LOG_PRETTY },
   http: {
     port: env.PORT,
-    host: env.HOST ?? (production ? undefined : "127.0.0.1"),
+    host: hostOf(env),
     bodyLimit: env.BODY_LIMIT,
     requestTimeoutMs: env.REQUEST_TIMEOUT,
     maxInFlight: env.MAX_IN_FLIGHT,
@@ -22,13 +33,39 @@ const toConfig = (env: Env, production: boolean): Config => ({
     docsEnabled: env.DOCS_ENABLED,
   },
   shutdown: { delayMs: env.SHUTDOWN_DELAY, timeoutMs: env.SHUTDOWN_TIMEOUT },
+  telemetry: {
+    metrics:
+      env.METRICS_PORT === undefined ? undefined : { port: env.METRICS_PORT, host: hostOf(env) },
+    tracing: tracingOf(env),
+  },
+  database: {
+    url: env.DATABASE_URL,
+    dataDir: env.DATA_DIR,
+    poolSize: env.DATABASE_POOL_SIZE,
+    timeoutMs: env.DATABASE_TIMEOUT,
+  },
+  jobs: { workInService: env.WORKERS_ENABLED },
+  upstream: { timeoutMs: env.UPSTREAM_TIMEOUT },
+  auth: {
+    jwksUrl: env.AUTH_JWKS_URL,
+    issuer: env.AUTH_ISSUER,
+    audience: env.AUTH_AUDIENCE,
+    algorithms: env.AUTH_ALGORITHMS,
+    dataDir: env.DATA_DIR,
+  },
+  orders: { url: env.ORDER_WEBHOOK_URL, secret: env.ORDER_WEBHOOK_SECRET },
+  profiles:
+    env.PROFILES_API_URL === undefined
+      ? undefined
+      : {
+          apiUrl: env.PROFILES_API_URL,
+          apiToken: env.PROFILES_API_TOKEN,
+          cacheTtlMs: env.PROFILES_CACHE_TTL,
+        },
 });
 
 export const decodeConfig = (environment: Environment): E.Either<SetupError, Config> =>
-  pipe(
-    decodeVariables(variables, environment),
-    E.map((env) => toConfig(env, isProduction({ NODE_ENV: env.NODE_ENV }))),
-  );
+  pipe(decodeVariables(variables, environment), E.map(toConfig));
 
 /** Outside production, `.env` fills the gaps in `process.env`, where libraries see it too. */
 export const loadConfig = (): E.Either<SetupError, Config> =>

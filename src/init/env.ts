@@ -4,12 +4,15 @@ import {
   host,
   integer,
   list,
+  matching,
   oneOf,
   origin,
   port,
   proxies,
+  secret,
   size,
   text,
+  url,
 } from "./codecs";
 import type { Values, Variables } from "./variables";
 
@@ -69,6 +72,122 @@ export const variables = {
   },
   CORS_ORIGINS: { codec: list(origin), description: "Origins whose pages may call the service." },
   DOCS_ENABLED: { codec: boolean, default: "true", description: "Serves the page at `/docs`." },
+
+  METRICS_PORT: { codec: port, description: "Serves `/metrics` on this port." },
+  OTEL_EXPORTER_OTLP_ENDPOINT: {
+    codec: url("http", "https"),
+    description: "Exports traces to this collector.",
+  },
+  OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: {
+    codec: url("http", "https"),
+    description: "The same, as the full URL with its `/v1/traces`.",
+  },
+  OTEL_EXPORTER_OTLP_PROTOCOL: {
+    codec: oneOf(["http/protobuf", "http/json"]),
+    default: "http/protobuf",
+    description: "How traces are encoded.",
+  },
+  OTEL_SDK_DISABLED: {
+    codec: boolean,
+    default: "false",
+    description: "Turns traces off even when an endpoint is set.",
+  },
+
+  DATA_DIR: { codec: text, default: ".data", description: "Where development keeps its files." },
+
+  DATABASE_URL: {
+    codec: secret(url("postgres", "postgresql")),
+    requiredInProduction: true,
+    description: "The Postgres server. Unset: an embedded one under `DATA_DIR`.",
+  },
+  DATABASE_POOL_SIZE: {
+    codec: integer(1, 1000),
+    default: "10",
+    description: "Connections for requests, per replica.",
+  },
+  DATABASE_TIMEOUT: {
+    codec: duration(),
+    default: "5s",
+    description: "The longest wait for a connection, and for a statement.",
+  },
+
+  WORKERS_ENABLED: {
+    codec: boolean,
+    default: "true",
+    description: "Runs jobs in the service. Turn it off when `worker` runs them.",
+  },
+
+  UPSTREAM_TIMEOUT: {
+    codec: duration(),
+    default: "5s",
+    description: "The deadline of an outgoing call, with its retries.",
+  },
+
+  AUTH_JWKS_URL: {
+    codec: url("https", "http"),
+    requiredInProduction: true,
+    needs: ["AUTH_ISSUER", "AUTH_AUDIENCE"],
+    description: "The identity provider's keys. Unset: a random key under `DATA_DIR`.",
+  },
+  AUTH_ISSUER: {
+    codec: text,
+    requiredInProduction: true,
+    needs: ["AUTH_JWKS_URL"],
+    description: "The `iss` that a token must have, to the letter.",
+  },
+  AUTH_AUDIENCE: {
+    codec: text,
+    requiredInProduction: true,
+    needs: ["AUTH_JWKS_URL"],
+    description: "The `aud` that a token must include.",
+  },
+  AUTH_ALGORITHMS: {
+    codec: list(
+      oneOf([
+        "RS256",
+        "RS384",
+        "RS512",
+        "PS256",
+        "PS384",
+        "PS512",
+        "ES256",
+        "ES384",
+        "ES512",
+        "EdDSA",
+      ]),
+    ),
+    default: "RS256,PS256,ES256,EdDSA",
+    description: "The signatures that are accepted.",
+  },
+
+  ORDER_WEBHOOK_URL: {
+    codec: secret(url("https", "http")),
+    needs: ["ORDER_WEBHOOK_SECRET"],
+    description: "Receives `order.placed`.",
+  },
+  ORDER_WEBHOOK_SECRET: {
+    codec: secret(
+      matching(
+        "whsec_ and a key of 16 bytes or more in base64",
+        /^(whsec_)?[A-Za-z0-9+/]{22,}={0,2}$/,
+      ),
+    ),
+    description: "Signs the webhook.",
+  },
+
+  PROFILES_API_URL: {
+    codec: url("https", "http"),
+    description: "A GitHub-compatible API. Turns `/profiles` on.",
+  },
+  PROFILES_API_TOKEN: {
+    codec: secret(matching("a token with no spaces", /^[!-~]+$/)),
+    description: "Our own token for that API.",
+  },
+  PROFILES_CACHE_TTL: {
+    codec: duration(),
+    default: "1m",
+    description: "How long a public profile counts as fresh.",
+  },
 } satisfies Variables;
 
 export type Env = Values<typeof variables>;

@@ -1,6 +1,16 @@
 import type { RequestHandler } from "express";
+import type { Auth, AuthConfig } from "../auth";
+import type { Database, DatabaseConfig } from "../database";
+import type { OrderService } from "../features/orders/service";
+import type { WebhookConfig } from "../features/orders/webhook";
+import type { ProductService } from "../features/products/service";
+import type { ProfilesConfig } from "../features/profiles/github";
+import type { ProfileService } from "../features/profiles/service";
 import type { ApiInfo, Guards, Health, Route, ServerConfig } from "../http";
+import type { Jobs, JobsConfig } from "../jobs";
 import type { LoggingConfig } from "../logging";
+import type { Telemetry, TelemetryConfig } from "../telemetry";
+import type { ConnectUpstream, UpstreamConfig } from "../upstream";
 import type { Lifecycle } from "./lifecycle";
 
 interface HttpConfig extends ServerConfig {
@@ -17,12 +27,27 @@ export interface Config {
   readonly logging: LoggingConfig;
   readonly http: HttpConfig;
   readonly shutdown: { readonly delayMs: number; readonly timeoutMs: number };
+  readonly telemetry: TelemetryConfig;
+  readonly database: DatabaseConfig;
+  readonly jobs: JobsConfig;
+  readonly upstream: UpstreamConfig;
+  readonly auth: AuthConfig;
+  readonly orders: WebhookConfig;
+  readonly profiles: ProfilesConfig | undefined;
 }
 
 export interface Dependencies {
   readonly lifecycle: Lifecycle;
   readonly health: Health;
+  readonly telemetry: Telemetry;
+  readonly database: Database;
+  readonly jobs: Jobs;
+  readonly upstream: ConnectUpstream;
+  readonly auth: Auth;
   readonly guards: Guards;
+  readonly products: ProductService;
+  readonly orders: OrderService;
+  readonly profiles: ProfileService | undefined;
   readonly routes: readonly Route[];
   /** Express routers and sub-apps that have no declaration, and so no place in OpenAPI. */
   readonly plainRouters: readonly RequestHandler[];

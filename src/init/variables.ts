@@ -2,7 +2,6 @@ import * as E from "fp-ts/Either";
 import type * as t from "io-ts";
 import * as c from "../codec";
 import { SetupError } from "../errors";
-import { redactUrls } from "../logging";
 import { readTextFile } from "./textFile";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -80,7 +79,7 @@ export const decodeVariables = <V extends Variables>(
           : E.right(undefined);
       },
     );
-    if (E.isLeft(value)) problems.push(`  ${name}: ${redactUrls(value.left)}`);
+    if (E.isLeft(value)) problems.push(`  ${name}: ${value.left}`);
     else values[name] = value.right;
   }
   if (problems.length > 0)

@@ -1,7 +1,7 @@
 import pino from "pino";
 import { currentContext } from "./context";
 import { flushLog, writeToStdout } from "./output";
-import { redactFields, redactUrls } from "./redact";
+import { REDACTED, redactFields, redactUrls } from "./redact";
 
 export interface LoggingConfig {
   readonly level: pino.LevelWithSilent;
@@ -16,6 +16,11 @@ export const logging: pino.Logger = pino(
     formatters: { level: (level) => ({ level }), log: (fields) => redactFields(fields) },
     // `redactFields` has already turned the error into plain data.
     serializers: { err: (error: unknown) => error },
+    // A child logger's bindings bypass the formatters.
+    redact: {
+      paths: ["authorization", "cookie", "password", "secret", "token", "apiKey"],
+      censor: REDACTED,
+    },
     mixin: () => {
       const context = currentContext();
       return { requestId: context?.requestId, traceId: context?.trace?.traceparent.slice(3, 35) };

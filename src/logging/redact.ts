@@ -1,6 +1,6 @@
 import { inspect, types } from "node:util";
 
-const REDACTED = "[redacted]";
+export const REDACTED = "[redacted]";
 
 /** A value that prints as `[redacted]`, however it is printed. */
 export class Secret {

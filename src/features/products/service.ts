@@ -1,0 +1,60 @@
+import { pipe } from "fp-ts/function";
+import * as TE from "fp-ts/TaskEither";
+import type { Page, PageRequest } from "../../database";
+import { type AppError, NotFoundError, PreconditionFailedError } from "../../errors";
+import type { IfMatch, Versioned } from "../../http";
+import type { Product, ProductChanges } from "./contract";
+
+type Result<A> = TE.TaskEither<AppError, A>;
+type Stored = Versioned<Product>;
+
+/** `undefined` means that no row had that sku, or that sku and version. */
+export interface ProductRepository {
+  readonly insert: (product: Product) => Result<Stored>;
+  readonly list: (page: PageRequest) => Result<Page<Product>>;
+  readonly find: (sku: string) => Result<Stored | undefined>;
+  readonly update: (
+    sku: string,
+    changes: ProductChanges,
+    ifMatch?: IfMatch,
+  ) => Result<Stored | undefined>;
+  readonly delete: (sku: string, ifMatch?: IfMatch) => Result<Stored | undefined>;
+}
+
+export interface ProductService {
+  readonly create: (product: Product) => Result<Stored>;
+  readonly list: (page: PageRequest) => Result<Page<Product>>;
+  readonly find: (sku: string) => Result<Stored>;
+  readonly update: (sku: string, changes: ProductChanges, ifMatch?: IfMatch) => Result<Stored>;
+  readonly delete: (sku: string, ifMatch?: IfMatch) => Result<Stored>;
+}
+
+export const createProductService = (products: ProductRepository): ProductService => {
+  const find = (sku: string): Result<Stored> =>
+    pipe(
+      products.find(sku),
+      TE.flatMap(TE.fromNullable(new NotFoundError(`There is no product ${sku}.`))),
+    );
+
+  /** A write that changed nothing found either no product or another version of it. */
+  const orExplain =
+    (sku: string) =>
+    (written: Stored | undefined): Result<Stored> =>
+      written
+        ? TE.right(written)
+        : pipe(
+            find(sku),
+            TE.flatMap(() =>
+              TE.left(new PreconditionFailedError(`The product ${sku} has changed.`)),
+            ),
+          );
+
+  return {
+    create: products.insert,
+    list: products.list,
+    find,
+    update: (sku, changes, ifMatch) =>
+      pipe(products.update(sku, changes, ifMatch), TE.flatMap(orExplain(sku))),
+    delete: (sku, ifMatch) => pipe(products.delete(sku, ifMatch), TE.flatMap(orExplain(sku))),
+  };
+};

@@ -1,0 +1,10 @@
+import { databaseMigrations, type Migration } from "../database";
+import { orderMigrations } from "../features/orders/migrations";
+import { productMigrations } from "../features/products/migrations";
+
+/** Those that a database lacks run in this order. */
+export const migrations: readonly Migration[] = [
+  ...databaseMigrations,
+  ...productMigrations,
+  ...orderMigrations,
+];

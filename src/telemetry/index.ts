@@ -1,0 +1,7 @@
+export { observeDatabase } from "./database";
+export { durations } from "./durations";
+export { observeJobs } from "./jobs";
+export { observeRequests } from "./requests";
+export { endSpan, inSpan } from "./spans";
+export { createTelemetry, type Telemetry, type TelemetryConfig } from "./telemetry";
+export { observeUpstreams } from "./upstream";

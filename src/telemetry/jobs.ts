@@ -1,0 +1,43 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { SpanKind } from "@opentelemetry/api";
+import { Gauge } from "prom-client";
+import type { JobsObserver } from "../jobs";
+import { durations } from "./durations";
+import { endSpan, inSpan } from "./spans";
+import type { Telemetry } from "./telemetry";
+
+export const observeJobs = ({ registry, tracing }: Telemetry): JobsObserver => {
+  // Not `job`, which Prometheus keeps for itself.
+  const histogram = durations(registry, "job", ["queue", "outcome"]);
+
+  return {
+    observeRun: async (queue, run) => {
+      const stopTimer = histogram.startTimer({ queue });
+      const outcome = await (tracing
+        ? inSpan(`process ${queue}`, { kind: SpanKind.CONSUMER }, async (span) => {
+            const result = await run();
+            endSpan(span, result === "completed" ? undefined : result);
+            return result;
+          })
+        : run());
+      stopTimer({ outcome });
+      return outcome;
+    },
+
+    watchQueues: (read) =>
+      new Gauge({
+        name: "jobs_queued",
+        help: "Jobs that wait in each queue, dead letters included, over all replicas.",
+        labelNames: ["queue"],
+        registers: [registry],
+        async collect() {
+          // The other metrics matter most when the database is down.
+          const queues = await Promise.race([
+            read().catch(() => []),
+            sleep(1000, [], { ref: false }),
+          ]);
+          for (const { name, queuedCount } of queues) this.set({ queue: name }, queuedCount);
+        },
+      }),
+  };
+};
