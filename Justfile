@@ -1,0 +1,81 @@
+set positional-arguments
+
+export PATH := justfile_directory() / "node_modules/.bin:" + env("PATH")
+
+[private]
+default:
+    @"{{ just_executable() }}" --list --unsorted
+
+# Serve, and reload on every change
+dev:
+    npm run dev
+
+# Run the tests; arguments go to Jest
+test *args:
+    jest "$@"
+
+# Everything that a pipeline should check
+ci: check
+    jest --coverage
+    npm run build
+
+# Check format, generated files, lint, types and unused code
+check:
+    prettier --check --log-level warn .
+    tsx tools/generate.ts --check
+    eslint .
+    tsc
+    knip
+
+# Format the code, and fix what ESLint can
+fix:
+    eslint --fix .
+    prettier --write --log-level warn .
+
+# Run the suites that need more than npm ci (docs/testing.md)
+test-slow *args:
+    SUITE=slow jest --runInBand "$@"
+
+# Rewrite .env.example and the table of variables
+generate:
+    tsx tools/generate.ts
+
+# Write the OpenAPI document to a file
+openapi file="openapi.json":
+    @tsx tools/openapi.ts "$1"
+
+# Print a development token: just token [SUBJECT] [SCOPE...]
+token *args:
+    @tsx src/index.ts token "$@"
+
+# Apply the migrations and stop
+migrate:
+    @tsx src/index.ts migrate
+
+# Start a throwaway Postgres, and run a command with TEST_DATABASE_URL set
+with-postgres +command:
+    @tsx tools/database/index.ts "$@"
+
+# List the jobs that failed for good
+dead-letters:
+    @LOG_LEVEL=warn tsx src/index.ts dead-letters
+
+# Queue dead letters again: those with these ids, or all
+redrive *ids:
+    @LOG_LEVEL=warn tsx src/index.ts redrive "$@"
+
+# Take orders through restarts, kills and outages, and check that nothing is lost
+drill:
+    SUITE=slow jest --runInBand test/slow/orders.drill.test.ts
+
+# Build the image, tagged with the commit; arguments go to docker, podman or buildah
+build *args:
+    tsx tools/image.ts build "$@"
+
+# Push the image of this commit
+push *args:
+    tsx tools/image.ts push "$@"
+
+# Roll the image of this commit out, and wait; arguments go to kubectl
+deploy *args:
+    tsx tools/image.ts deploy "$@"

@@ -1,0 +1,46 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: app
+spec:
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  template:
+    spec:
+      # SHUTDOWN_DELAY and SHUTDOWN_TIMEOUT, with 5 s to spare.
+      terminationGracePeriodSeconds: 35
+      # Or a Service named like one of our variables would set it, to tcp://….
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: app
+          image: app
+          ports:
+            - { name: http, containerPort: 8080 }
+          env:
+            - { name: SHUTDOWN_DELAY, value: 5s }
+            - { name: SHUTDOWN_TIMEOUT, value: 25s }
+            - { name: METRICS_PORT, value: "9464" }
+          envFrom:
+            - secretRef: { name: app, optional: true }
+          startupProbe:
+            httpGet: { path: /health/live, port: http }
+            periodSeconds: 1
+            failureThreshold: 120
+          livenessProbe:
+            httpGet: { path: /health/live, port: http }
+            timeoutSeconds: 3
+          readinessProbe:
+            httpGet: { path: /health/ready, port: http }
+            periodSeconds: 2
+            timeoutSeconds: 3
+          resources:
+            requests: { cpu: 250m, memory: 192Mi }
+            limits: { memory: 512Mi }
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }

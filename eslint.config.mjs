@@ -1,0 +1,102 @@
+import { readdirSync } from "node:fs";
+import js from "@eslint/js";
+import { createNodeResolver, importX } from "eslint-plugin-import-x";
+import { defineConfig } from "eslint/config";
+import typescript from "typescript-eslint";
+
+const folders = (path) =>
+  readdirSync(new URL(path, import.meta.url), { withFileTypes: true, recursive: true })
+    .filter((entry) => entry.isDirectory())
+    .map((entry) => ({ name: entry.name, parent: entry.parentPath.split(/[\\/]/).at(-1) }));
+const inside = (parent) =>
+  folders("src")
+    .filter((folder) => folder.parent === parent)
+    .map(({ name }) => name);
+
+// Each layer imports only from those before it. Any other folder in src/ is an optional part.
+const below = [["errors", "logging", "codec"], ["http"], ["client"]];
+const above = [["features"], ["init"], ["app.ts", "commands.ts", "shutdown.ts", "index.ts"]];
+const parts = inside("src").filter((name) => ![...below, ...above].flat().includes(name));
+const layers = [...below, parts, ...above].map((layer) => layer.map((name) => `src/${name}`));
+
+const zones = [
+  ...layers
+    .map((target, index) => ({ target, from: layers.slice(index + 1).flat() }))
+    .filter(({ target, from }) => target.length > 0 && from.length > 0),
+  ...inside("features").map((name) => ({
+    target: `src/features/${name}`,
+    from: "src/features",
+    except: [`./${name}`],
+    message: "Declare the type that you need from another feature, and let wire() fill it.",
+  })),
+];
+
+const onlyImports = (allowed, message) => ({
+  "no-restricted-imports": ["error", { patterns: [{ regex: `^(?!(${allowed})$)`, message }] }],
+});
+
+const TESTS = ["**/*.test.ts", "test/**"];
+
+export default defineConfig(
+  { ignores: ["**/dist/", "coverage/", ".data/"] },
+  js.configs.recommended,
+  typescript.configs.strictTypeChecked,
+  {
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      eqeqeq: "error",
+      "@typescript-eslint/explicit-module-boundary-types": "error",
+      "@typescript-eslint/no-confusing-void-expression": "off",
+      "@typescript-eslint/no-meaningless-void-operator": "off",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+    },
+  },
+  {
+    files: ["src/**/*.ts"],
+    ignores: TESTS,
+    plugins: { "import-x": importX },
+    settings: {
+      "import-x/extensions": [".ts"],
+      "import-x/resolver-next": [createNodeResolver({ extensions: [".ts", ".js", ".json"] })],
+    },
+    rules: {
+      "no-console": "error",
+      "import-x/no-cycle": ["error", { ignoreExternal: true }],
+      "import-x/no-restricted-paths": ["error", { zones }],
+    },
+  },
+  {
+    files: ["src/features/*/{domain,service,repository}.ts"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: ":function[async=true], AwaitExpression, ThrowStatement, TryStatement",
+          message: "The core returns Either or TaskEither. Only the shell awaits or throws.",
+        },
+      ],
+    },
+  },
+  {
+    files: ["src/features/*/domain.ts"],
+    rules: onlyImports("fp-ts/.*|./contract|../../errors", "Domain rules are pure."),
+  },
+  {
+    files: ["src/features/*/contract.ts", "src/{codec,client}/*.ts"],
+    ignores: TESTS,
+    rules: onlyImports(
+      "(fp-ts|io-ts|ajv-formats).*|\\./\\w+|.*/(codec|endpoint|etag|problem|page)",
+      "This file is bundled for browsers too.",
+    ),
+  },
+  {
+    files: [...TESTS, "**/*.mjs"],
+    extends: [typescript.configs.disableTypeChecked],
+    rules: {
+      "no-undef": "off",
+      "@typescript-eslint/explicit-module-boundary-types": "off",
+      "@typescript-eslint/no-non-null-assertion": "off",
+    },
+  },
+);

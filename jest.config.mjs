@@ -1,0 +1,23 @@
+import { globSync, readFileSync } from "node:fs";
+
+// Jest loads CommonJS, so packages that are ES modules are compiled like our own code.
+const esmPackages = globSync("node_modules/{*,@*/*}/package.json", { cwd: import.meta.dirname })
+  .map((path) => JSON.parse(readFileSync(`${import.meta.dirname}/${path}`, "utf8")))
+  .filter(({ type }) => type === "module")
+  .map(({ name }) => name);
+
+export default {
+  roots: ["<rootDir>/src", "<rootDir>/test"],
+  testMatch: ["**/*.test.ts"],
+  // A folder under test/ holds a slower suite: `SUITE=slow jest` runs it.
+  ...(process.env.SUITE
+    ? { testRegex: `/test/${process.env.SUITE}/.*\\.test\\.ts$`, testMatch: undefined }
+    : { testPathIgnorePatterns: ["<rootDir>/test/[^/]+/"] }),
+  transform: { "\\.(ts|[cm]?js)$": ["@swc/jest", { jsc: { target: "es2023" } }] },
+  transformIgnorePatterns: [`/node_modules/(?!(${esmPackages.join("|")})/)`],
+  globalSetup: "<rootDir>/test/support/globalSetup.ts",
+  setupFilesAfterEnv: ["<rootDir>/test/support/setup.ts"],
+  testTimeout: 60_000,
+  collectCoverageFrom: ["src/**/*.ts"],
+  coverageReporters: ["text-summary", "lcov"],
+};

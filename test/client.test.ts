@@ -1,0 +1,52 @@
+import { createClient } from "../src/client";
+import { unwrap } from "../src/errors";
+import { echo, search } from "./support/echo";
+import { echoRoutes } from "./support/echoRoutes";
+import { replyJson, startFakeServer } from "./support/fakeServer";
+import { startApp } from "./support/service";
+
+let client;
+beforeAll(async () => {
+  client = createClient({
+    baseUrl: `${(await startApp({ overrides: { routes: echoRoutes } })).url}/`,
+  });
+});
+
+test("it encodes every part of the request, and decodes the response", async () => {
+  const query = { tag: ["a&b", "c"], since: new Date("2026-03-06T09:30:00Z") };
+  const reply = await unwrap(
+    client.call(search, { params: { term: "../?#% é" }, query, headers: { "X-Page": 2 } }),
+  );
+  expect(reply).toEqual({ term: "../?#% é", limit: 20, page: 2, ...query });
+});
+
+test("exchange gives the status and headers too", async () => {
+  const { body, status, headers } = await unwrap(client.exchange(echo, { body: { text: "a" } }));
+  expect([body, status, headers.has("x-request-id")]).toEqual([{ text: "a" }, 200, true]);
+});
+
+test("a path value never leads to another endpoint", async () => {
+  expect((await client.call(search, { params: { term: ".." } })()).left.message).toMatch(
+    'term cannot be ".."',
+  );
+});
+
+test("its errors tell a problem, a reply that does not decode and a network failure apart", async () => {
+  const failureOf = async (someClient) =>
+    (await someClient.call(echo, { body: { text: "" } })()).left;
+  expect(await failureOf(client)).toMatchObject({
+    kind: "problem",
+    problem: { status: 400, errors: [{ pointer: "/text" }] },
+  });
+
+  const other = await startFakeServer((_request, res) => replyJson(res, { text: 1 }));
+  const stranger = createClient({ baseUrl: other.url });
+  expect(await failureOf(stranger)).toMatchObject({
+    kind: "undecodable",
+    message: expect.stringContaining("/text: expected a string"),
+  });
+  other.respond = (_request, res) => res.writeHead(502).end("<h1>Bad Gateway</h1>");
+  expect(await failureOf(stranger)).toMatchObject({ kind: "undecodable", status: 502 });
+  other.stop();
+  expect(await failureOf(stranger)).toMatchObject({ kind: "network" });
+});

@@ -1,0 +1,146 @@
+import { pipe } from "fp-ts/function";
+import * as TE from "fp-ts/TaskEither";
+import { sql } from "kysely";
+import * as c from "../src/codec";
+import {
+  createDatabase,
+  databaseMigrations,
+  expireIdempotencyKeys,
+  fromJsonColumn,
+  idempotency,
+  queriesOn,
+} from "../src/database";
+import { migrate } from "../src/database/migrate";
+import { ConflictError, unwrap } from "../src/errors";
+import { afterThisFile } from "./support/cleanup";
+import { isolatedEnv } from "./support/environment";
+import { wireWith } from "./support/service";
+import { times } from "./support/until";
+
+const notes = {
+  name: "notes-001",
+  statements: ["create table notes (id bigint primary key, parent bigint references notes)"],
+};
+
+let database, transaction;
+const on = (session) => (text: string, conflicts?) =>
+  pipe(
+    queriesOn(session)((db) => sql.raw(text).execute(db), conflicts),
+    TE.map(({ rows }) => rows),
+  );
+const run = (text: string, conflicts?) => on(database.session)(text, conflicts)();
+
+beforeAll(async () => {
+  const { config } = await wireWith({ env: await isolatedEnv() });
+  database = createDatabase(config.database, { migrations: [...databaseMigrations, notes] });
+  afterThisFile(database.stop);
+  await database.start();
+  transaction = database.transaction(on);
+});
+beforeEach(() => run("truncate notes, idempotency_keys"));
+
+const noteCount = async () => (await run("select count(*) from notes")).right[0].count;
+
+test.each([
+  ["a Left", () => TE.left(new ConflictError("no"))],
+  ["a throw", () => () => Promise.reject(new Error("bug"))],
+])("a transaction rolls back on %s", async (_, fail) => {
+  expect(
+    await transaction((query) => pipe(query("insert into notes values (1)"), TE.flatMap(fail)))(),
+  ).toHaveProperty("left");
+  expect(await noteCount()).toBe(0);
+});
+
+test("a violated constraint is a 409 that the repository can name", async () => {
+  const conflicts = { notes_pkey: { code: "taken", message: "Taken." } };
+  expect((await run("insert into notes values (1), (1)", conflicts)).left).toMatchObject({
+    status: 409,
+    code: "taken",
+  });
+  expect((await run("insert into notes values (1, 2)", conflicts)).left).toMatchObject({
+    status: 409,
+    code: "conflict",
+  });
+});
+
+test.each([
+  ["40P01", 4, 503],
+  ["40001", 4, 503],
+  ["57014", 1, 503],
+  ["42601", 1, 500],
+])("error %s is tried %i times, and then is a %i", async (code, attempts, status) => {
+  const work = jest.fn((query) =>
+    query(`do $$ begin raise exception using errcode = '${code}'; end $$`),
+  );
+  expect((await transaction(work)()).left).toMatchObject({ status, retryable: status === 503 });
+  expect(work).toHaveBeenCalledTimes(attempts);
+});
+
+test("a bigint is a number, or an error rather than a rounded one", async () => {
+  expect((await run("select 9007199254740991::bigint as n")).right).toEqual([{ n: 2 ** 53 - 1 }]);
+  expect((await run("select 9007199254740993::bigint as n")).left.status).toBe(500);
+});
+
+test("stored JSON of the wrong shape is our error, with its place", () => {
+  expect(fromJsonColumn(c.object({ a: c.string() }), { a: 1 }).left).toMatchObject({
+    status: 500,
+    message: expect.stringContaining("/a: expected"),
+  });
+});
+
+test("an older release starts on a newer schema, and a failed migration leaves nothing behind", async () => {
+  await migrate(database.session, []);
+  const broken = { name: "broken", statements: ["insert into notes values (1)", "nonsense"] };
+  await expect(migrate(database.session, [notes, broken])).rejects.toThrow(
+    "The migration broken failed",
+  );
+  expect(await noteCount()).toBe(0);
+});
+
+describe("an idempotency key", () => {
+  let nextId = 0;
+  const submit = (changes = {}, after = TE.right) =>
+    database.transaction((session) => session)((session) =>
+      idempotency(session)(
+        { callerId: "ada", key: "k", asked: "a note", answer: c.integer(), ...changes },
+        pipe(
+          on(session)(`insert into notes values (${++nextId}) returning id`),
+          TE.flatMap(([{ id }]) => after(id)),
+        ),
+      ),
+    )();
+
+  test("does the work once, and repeats the answer", async () => {
+    expect(new Set(await times(5, async () => unwrap(await submit()))).size).toBe(1);
+    expect(await noteCount()).toBe(1);
+  });
+
+  test("belongs to one caller and one request", async () => {
+    await submit();
+    expect((await submit({ asked: "another" })).left.status).toBe(422);
+    await submit({ callerId: "grace" });
+    expect(await noteCount()).toBe(2);
+  });
+
+  test("is not used up by work that failed", async () => {
+    await submit({}, () => TE.left(new ConflictError("no")));
+    expect(await submit()).toHaveProperty("right");
+  });
+
+  test("expires", async () => {
+    await Promise.all([submit(), submit({ key: "forgotten" })]);
+    await run("update idempotency_keys set expires_at = now()");
+    expect(await submit({ asked: "another" })).toHaveProperty("right");
+    await unwrap(expireIdempotencyKeys(database.session));
+    expect((await run("select key from idempotency_keys")).right).toEqual([{ key: "k" }]);
+  });
+});
+
+test("production does not start without DATABASE_URL, and a wrong one is never printed", async () => {
+  await expect(wireWith({ env: { NODE_ENV: "production" } })).rejects.toThrow(
+    "DATABASE_URL: required in production",
+  );
+  await expect(wireWith({ env: { DATABASE_URL: "hunter2" } })).rejects.toThrow(
+    /DATABASE_URL: expected a URL that starts with postgres:\/\/ or postgresql:\/\/$/,
+  );
+});

@@ -1,0 +1,111 @@
+import { pipe } from "fp-ts/function";
+import * as TE from "fp-ts/TaskEither";
+import * as c from "../src/codec";
+import { ConflictError, InternalError, UnavailableError, unwrap } from "../src/errors";
+import { listDeadLetters, redrive } from "../src/jobs";
+import { logging, withContext } from "../src/logging";
+import { isolatedEnv } from "./support/environment";
+import { logs } from "./support/logs";
+import { wireWith } from "./support/service";
+import { until } from "./support/until";
+
+let database, jobs, enqueue, behave;
+const runs = [];
+const runsOf = (label: string) => runs.filter((payload) => payload.label === label);
+const submit = (label: string) => unwrap(enqueue(database.session)({ label, at: new Date(0) }));
+
+beforeAll(async () => {
+  const { dependencies } = await wireWith({ env: await isolatedEnv() });
+  ({ database, jobs } = dependencies);
+  enqueue = jobs.define({
+    name: "test",
+    payload: c.object({ label: c.string(), at: c.dateTime }),
+    run: (payload) => {
+      runs.push(payload);
+      logging.info(`running ${payload.label}`);
+      return behave(payload);
+    },
+  });
+  await dependencies.lifecycle.start();
+  await jobs.work();
+});
+beforeEach(() => (behave = TE.right));
+
+test("a job exists only if its transaction commits", async () => {
+  const transaction = database.transaction(enqueue);
+  const at = new Date(0);
+  await transaction((send) =>
+    pipe(
+      send({ label: "rolled back", at }),
+      TE.flatMap(() => TE.left(new ConflictError("no"))),
+    ),
+  )();
+  await transaction((send) => send({ label: "committed", at }))();
+  await until(() => runs.length > 0);
+  expect(runs).toEqual([{ label: "committed", at }]);
+  expect(await jobs.boss().findJobs("test")).toHaveLength(1);
+});
+
+test("its log lines carry the id of the request that caused it", async () => {
+  await withContext({ requestId: "the-cause", trace: undefined, signal: () => undefined }, () =>
+    submit("traced"),
+  );
+  expect((await until(() => logs.find(({ msg }) => msg === "running traced"))).requestId).toBe(
+    "the-cause",
+  );
+});
+
+test("a retryable error is tried again", async () => {
+  behave = () =>
+    runsOf("flaky").length === 1 ? TE.left(new UnavailableError("later")) : TE.right(undefined);
+  await submit("flaky");
+  expect(
+    await until(() => logs.find(({ msg, attempt }) => msg === "job done" && attempt === 2)),
+  ).toBeDefined();
+});
+
+test("a fatal error goes to the dead letters at once, and can be redriven", async () => {
+  behave = () => TE.left(new InternalError("hopeless"));
+  await submit("doomed");
+  await until(async () => (await listDeadLetters(jobs)).includes("doomed"));
+  expect(JSON.parse(await listDeadLetters(jobs))).toMatchObject({
+    job: "test",
+    error: { message: "hopeless" },
+  });
+  expect(runsOf("doomed")).toHaveLength(1);
+
+  behave = TE.right;
+  expect(await redrive(jobs, [])).toBe("Redrove 1 job.");
+  await until(() => runsOf("doomed").length === 2);
+  expect(await listDeadLetters(jobs)).toBe("There are no dead letters.");
+});
+
+test("a payload that does not decode is kept as a dead letter", async () => {
+  await jobs.boss().send("test", { payload: { label: 1 } });
+  expect(
+    await until(async () =>
+      /\/payload\/label: expected a string/.exec(await listDeadLetters(jobs)),
+    ),
+  ).toBeTruthy();
+});
+
+test("the expiry of idempotency keys is scheduled", async () => {
+  expect(await jobs.boss().getSchedules("expire-idempotency-keys")).toHaveLength(1);
+});
+
+test("stopping waits for the running job", async () => {
+  let finish;
+  behave = () => TE.fromTask(() => new Promise((resolve) => (finish = resolve)));
+  const id = await submit("slow");
+  await until(() => finish);
+  const stopped = jobs.stop();
+  await until(() =>
+    jobs
+      .boss()
+      .getWipData()
+      .every(({ state }) => state !== "active"),
+  );
+  finish();
+  await stopped;
+  expect(await jobs.boss().findJobs("test", { id })).toMatchObject([{ state: "completed" }]);
+});

@@ -1,0 +1,110 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { createLifecycle } from "../src/init/lifecycle";
+import { tempDir } from "./support/cleanup";
+import { isolatedEnv } from "./support/environment";
+import { startFakeServer } from "./support/fakeServer";
+import { runBundle, startProcess } from "./support/process";
+import { wireWith } from "./support/service";
+import { openSocket } from "./support/socket";
+import { until } from "./support/until";
+
+const dirWithDotenv = (content: string) => {
+  const cwd = tempDir();
+  writeFileSync(join(cwd, ".env"), content);
+  return { cwd };
+};
+
+test("a bad environment gives one message with every bad variable, and no stack", async () => {
+  const { code, stderr } = await runBundle(
+    { PORT: "80a" },
+    [],
+    dirWithDotenv("PORT=1\nLOG_PRETTY=maybe"),
+  ).exited;
+  expect(code).toBe(1);
+  expect(stderr).toBe(
+    'The environment is not valid:\n  PORT: expected a port from 0 to 65535, got "80a"\n  LOG_PRETTY: expected true or false, got "maybe"\n',
+  );
+});
+
+test("production ignores .env", async () => {
+  const { stderr } = await runBundle(
+    { NODE_ENV: "staging", PORT: "x" },
+    [],
+    dirWithDotenv("LOG_PRETTY=maybe"),
+  ).exited;
+  expect(stderr).toContain("PORT");
+  expect(stderr).not.toContain("LOG_PRETTY");
+});
+
+test("a port in use is one line", async () => {
+  const PORT = new URL((await startFakeServer()).url).port;
+  expect(await runBundle(await isolatedEnv({ PORT })).exited).toMatchObject({
+    code: 1,
+    stderr: `Cannot listen on 127.0.0.1:${PORT}: the port is in use. Check PORT and HOST.\n`,
+  });
+});
+
+test("an unknown command lists the known ones", async () => {
+  expect(await runBundle({}, ["constructor"]).exited).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("Use one of: serve"),
+  });
+});
+
+test("on SIGTERM it turns unready, serves through the delay, and exits 0 with its log whole", async () => {
+  const service = await startProcess({ SHUTDOWN_DELAY: "2s" });
+  expect((await service.get("/health/ready")).status).toBe(200);
+  const exited = service.kill("SIGTERM");
+  await service.logged("shutting down");
+  expect((await service.get("/health/ready")).status).toBe(503);
+  expect((await service.get("/health/live")).status).toBe(200);
+  expect((await exited).code).toBe(0);
+  expect(service.lines().at(-1).msg).toBe("stopped");
+});
+
+test("past SHUTDOWN_TIMEOUT it exits 1", async () => {
+  const service = await startProcess({ SHUTDOWN_TIMEOUT: "200ms" });
+  const { write, receives } = await openSocket(service.url);
+  write("GET /health/live HTTP/1.1", "Host: a", "", "GET /unfinished HTTP/1.1");
+  await receives(/ok/);
+  expect((await service.kill("SIGINT")).code).toBe(1);
+  expect(service.lines().at(-1)).toMatchObject({
+    level: "fatal",
+    msg: expect.stringContaining("SHUTDOWN_TIMEOUT"),
+  });
+});
+
+test("an uncaught error is logged as fatal, prettily if asked", async () => {
+  const crash = 'data:text/javascript,process.on("SIGUSR2",()=>Promise.reject(new Error("boom")))';
+  const running = runBundle(await isolatedEnv({ LOG_PRETTY: "1" }), [], {
+    nodeArgs: ["--import", crash],
+  });
+  await until(() => running.output.stdout.includes("listening"));
+  expect(await running.kill("SIGUSR2")).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/FATAL.*crashed.*boom/s),
+  });
+});
+
+test("stack traces of the build point at TypeScript lines", async () => {
+  const service = await startProcess({ LOG_LEVEL: "debug", SHUTDOWN_DELAY: "1m" });
+  void service.kill("SIGTERM");
+  await until(async () => (await service.get("/health/ready")).status === 503);
+  const { err } = await until(() => service.lines().find((line) => line.status === 503));
+  expect(err.stack).toMatch(/src\/http\/health\.ts:\d+/);
+});
+
+test("a failure halfway through wire() releases what was opened, in reverse", async () => {
+  const released = [];
+  const lifecycle = createLifecycle();
+  for (const name of ["first", "second"])
+    lifecycle.add({ stop: async () => void released.push(name) });
+  const overrides = Object.defineProperty({ lifecycle }, "routes", {
+    get: () => {
+      throw new Error("halfway");
+    },
+  });
+  await expect(wireWith({ overrides })).rejects.toThrow("halfway");
+  expect(released).toEqual(["second", "first"]);
+});

@@ -1,0 +1,26 @@
+import * as TE from "fp-ts/TaskEither";
+import { isolatedEnv } from "../support/environment";
+import { runBundle } from "../support/process";
+import { wireWith } from "../support/service";
+import { until } from "../support/until";
+
+test("a schedule runs its task", async () => {
+  const { jobs, lifecycle } = (await wireWith({ env: await isolatedEnv() })).dependencies;
+  const task = jest.fn();
+  jobs.schedule("every-minute", "* * * * *", TE.fromIO(task));
+  await lifecycle.start();
+  await jobs.work();
+  expect(await until(() => task.mock.calls.length, 110_000)).toBe(1);
+}, 120_000);
+
+test("the dead-letter commands run from the build", async () => {
+  const env = await isolatedEnv({ LOG_LEVEL: "warn" });
+  expect(await runBundle(env, ["dead-letters"]).exited).toMatchObject({
+    code: 0,
+    stdout: "There are no dead letters.\n",
+  });
+  expect(await runBundle(env, ["redrive", "7"]).exited).toMatchObject({
+    code: 1,
+    stderr: "Not the id of a dead letter: 7.\n",
+  });
+});

@@ -1,0 +1,49 @@
+import { spawnSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { openApiDocument } from "../../src/http";
+import { sharedDir } from "../support/cleanup";
+import { echoRoutes } from "../support/echoRoutes";
+import { wireWith } from "../support/service";
+
+const run = (name: string, ...args: string[]) =>
+  spawnSync(process.execPath, [`node_modules/.bin/${name}`, ...args], { encoding: "utf8" });
+
+const compile = (directory: string, file: string) => {
+  const project = join(directory, "tsconfig.json");
+  writeFileSync(
+    project,
+    JSON.stringify({ extends: resolve("tsconfig.json"), include: [], files: [file] }),
+  );
+  return run("tsc", "--project", project);
+};
+
+test("a wrong argument or a handler's wrong result does not compile", () => {
+  const directory = sharedDir("types", () => undefined);
+  expect(compile(directory, resolve("test/fixtures/types.ts"))).toMatchObject({
+    status: 0,
+    stdout: "",
+  });
+});
+
+test("openapi-typescript generates types that openapi-fetch holds a caller to", async () => {
+  const { config, dependencies } = await wireWith();
+  const directory = sharedDir("generated", () => undefined);
+  writeFileSync(
+    join(directory, "api.json"),
+    JSON.stringify(openApiDocument(config.api, [...dependencies.routes, ...echoRoutes])),
+  );
+  expect(
+    run("openapi-typescript", join(directory, "api.json"), "-o", join(directory, "api.ts")).status,
+  ).toBe(0);
+  writeFileSync(
+    join(directory, "use.ts"),
+    `import createClient from "openapi-fetch";
+     import type { paths } from "./api";
+     const client = createClient<paths>();
+     void client.POST("/echo", { body: { text: "a" } }).then(({ data, error }) => data?.text.length ?? error?.code);
+     // @ts-expect-error the text is a string
+     void client.POST("/echo", { body: { text: 1 } });`,
+  );
+  expect(compile(directory, "use.ts")).toMatchObject({ status: 0, stdout: "" });
+});

@@ -1,0 +1,6 @@
+/** A development token for a caller, with every scope that the service's routes ask for. */
+export const tokenFor = ({ dependencies: { auth, routes } }, subject = "ada") =>
+  auth.issueToken(
+    subject,
+    routes.flatMap(({ endpoint }) => endpoint.scope ?? []),
+  );

@@ -1,0 +1,40 @@
+import Ajv from "ajv/dist/2020";
+import addFormats from "ajv-formats";
+
+export const createAjv = () => addFormats(new Ajv({ strict: false, allErrors: true }));
+
+const fits = (template: string, path: string) =>
+  new RegExp(`^${template.replace(/\{\w+\}/g, "[^/]+")}/?$`).test(path);
+
+/** Gives a check that throws when a response is not as the OpenAPI document says. */
+export const conformanceCheck = (document) => {
+  const ajv = createAjv().addSchema(document, "api");
+
+  const expectBody = (pointer: string[], reply) => {
+    const path = pointer.map((step) => encodeURIComponent(step.replaceAll("/", "~1"))).join("/");
+    const validate = ajv.getSchema(`api#/${path}`);
+    if (!validate) throw new Error(`The document has no ${pointer.join(" ")}`);
+    if (!validate(reply.body))
+      throw new Error(`${reply.text} breaks the document: ${ajv.errorsText(validate.errors)}`);
+  };
+
+  return (method: string, path: string, reply) => {
+    const template = Object.keys(document.paths).find(
+      (each) => fits(each, path) && document.paths[each][method],
+    );
+    if (!template) {
+      if (reply.status >= 400 && reply.text)
+        expectBody(["components", "schemas", "Problem"], reply);
+      return;
+    }
+    const declared = document.paths[template][method].responses[reply.status];
+    if (!declared)
+      throw new Error(`${method} ${template} does not declare ${reply.status}: ${reply.text}`);
+    if (!declared.content && !reply.text) return;
+    const type = reply.headers.get("content-type")?.split(";")[0];
+    expectBody(
+      ["paths", template, method, "responses", String(reply.status), "content", type, "schema"],
+      reply,
+    );
+  };
+};

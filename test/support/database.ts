@@ -1,0 +1,30 @@
+import { execFileSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { cpSync, readdirSync } from "node:fs";
+import pg from "pg";
+import { bundle } from "./bundle";
+import { afterThisFile, sharedDir } from "./cleanup";
+
+export const runSql = async (url: string, text: string) => {
+  const client = new pg.Client(url);
+  await client.connect();
+  return (await client.query(text).finally(() => client.end())).rows;
+};
+
+/** A database of its own: on TEST_DATABASE_URL's server if that is set, else embedded. */
+export const freshDatabase = async (env: Record<string, string>) => {
+  if ("DATABASE_URL" in env) return {};
+  const server = process.env.TEST_DATABASE_URL;
+  if (server) {
+    const name = `test_${randomUUID().replaceAll("-", "")}`;
+    await runSql(server, `create database ${name}`);
+    afterThisFile(() => runSql(server, `drop database ${name} with (force)`));
+    return { DATABASE_URL: Object.assign(new URL(server), { pathname: name }).href };
+  }
+  // Copying a database is many times quicker than making one.
+  const migrated = sharedDir("embedded", (DATA_DIR) =>
+    execFileSync(process.execPath, [bundle(), "migrate"], { cwd: DATA_DIR, env: { DATA_DIR } }),
+  );
+  if (readdirSync(env.DATA_DIR).length === 0) cpSync(migrated, env.DATA_DIR, { recursive: true });
+  return {};
+};

@@ -1,0 +1,39 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { bundle } from "./bundle";
+import { afterThisFile, tempDir } from "./cleanup";
+import { isolatedEnv } from "./environment";
+import { requester } from "./request";
+import { until } from "./until";
+
+/** Runs the production build as a child process, with this environment and no other. */
+export const runBundle = (env, args: string[] = [], { cwd = tempDir(), nodeArgs = [] } = {}) => {
+  const child = spawn(process.execPath, [...nodeArgs, bundle(), ...args], { cwd, env });
+  const output = { stdout: "", stderr: "" };
+  child.stdout.on("data", (chunk) => (output.stdout += chunk));
+  child.stderr.on("data", (chunk) => (output.stderr += chunk));
+  const exited = once(child, "close").then(([code]) => ({ code, ...output }));
+  const kill = (signal: NodeJS.Signals) => (child.kill(signal), exited);
+  afterThisFile(() => kill("SIGKILL"));
+
+  const lines = () =>
+    output.stdout
+      .split("\n")
+      .slice(0, -1)
+      .filter((line) => line.startsWith("{"))
+      .map((line) => JSON.parse(line));
+  const logged = (msg: string) =>
+    until(() => {
+      const line = lines().find((each) => each.msg === msg);
+      if (!line && child.exitCode !== null)
+        throw new Error(`It exited:\n${output.stdout}${output.stderr}`);
+      return line;
+    });
+  return { output, exited, kill, lines, logged };
+};
+
+export const startProcess = async (env: Record<string, string> = {}, options = {}) => {
+  const running = runBundle(await isolatedEnv(env), [], options);
+  const { port } = await running.logged("listening");
+  return { ...running, ...(await requester(`http://127.0.0.1:${port}`)), port };
+};

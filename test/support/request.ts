@@ -1,0 +1,46 @@
+import { conformanceCheck } from "./conformance";
+
+interface Options extends RequestInit {
+  json?: unknown;
+  token?: string;
+  headers?: Record<string, string>;
+}
+
+/** Calls a running service, and checks every response against that service's OpenAPI document. */
+export const requester = async (url: string) => {
+  const check = conformanceCheck(await (await fetch(`${url}/openapi.json`)).json());
+
+  const send =
+    (method: string) =>
+    async (path: string, { json, token, headers, ...init }: Options = {}) => {
+      const response = await fetch(url + path, {
+        method: method.toUpperCase(),
+        body: JSON.stringify(json),
+        headers: {
+          ...(json !== undefined && { "content-type": "application/json" }),
+          ...(token && { authorization: `Bearer ${token}` }),
+          ...headers,
+        },
+        ...init,
+      });
+      const text = await response.text();
+      const isJson = text && response.headers.get("content-type")?.includes("json");
+      const reply = {
+        status: response.status,
+        headers: response.headers,
+        text,
+        body: isJson ? JSON.parse(text) : undefined,
+      };
+      check(method, path.split("?")[0], reply);
+      return reply;
+    };
+
+  return {
+    url,
+    send,
+    get: send("get"),
+    post: send("post"),
+    patch: send("patch"),
+    delete: send("delete"),
+  };
+};

@@ -1,0 +1,51 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { format } from "prettier";
+import { isSecret } from "../src/codec";
+import { variables } from "../src/init/env";
+import type { Variable } from "../src/init/variables";
+
+const declared: [string, Variable][] = Object.entries(variables);
+
+const describe = ({ description, requiredInProduction, needs, codec }: Variable): string =>
+  [
+    description,
+    requiredInProduction && "Required in production.",
+    needs && `Needs ${needs.map((name) => `\`${name}\``).join(" and ")}.`,
+    isSecret(codec) && "May come from a file.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+
+const example = (): string =>
+  [
+    "# Copy to .env and uncomment what you need. `just generate` writes this from src/init/env.ts.\n",
+    ...declared.map(
+      ([name, variable]) => `# ${describe(variable)}\n# ${name}=${variable.default ?? ""}\n`,
+    ),
+  ].join("\n");
+
+const withTable = (page: string): Promise<string> => {
+  const rows = declared.map(
+    ([name, variable]) =>
+      `| \`${name}\` | ${variable.default ? `\`${variable.default}\`` : ""} | ${describe(variable)} |`,
+  );
+  const table = ["| Variable | Default | Meaning |", "| - | - | - |", ...rows].join("\n");
+  return format(
+    page.replace(/^\| Variable .*\n(\|.*\n)*/m, () => `${table}\n`),
+    { parser: "markdown" },
+  );
+};
+
+const main = async (checkOnly: boolean): Promise<void> => {
+  const page = "docs/configuration.md";
+  const wanted = { ".env.example": example(), [page]: await withTable(readFileSync(page, "utf8")) };
+  for (const [path, text] of Object.entries(wanted)) {
+    if (!checkOnly) writeFileSync(path, text);
+    else if (readFileSync(path, "utf8") !== text) {
+      console.error(`${path} does not match src/init/env.ts. Run: just generate`);
+      process.exitCode = 1;
+    }
+  }
+};
+
+void main(process.argv.includes("--check"));
