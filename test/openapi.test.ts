@@ -8,18 +8,13 @@ import { endpoint, handle, openApiDocument } from "../src/http";
 import { tempDir } from "./support/cleanup";
 import { echoRoutes } from "./support/echoRoutes";
 import { startApp } from "./support/service";
-
-const bin = (name: string, args: string[], env = {}) =>
-  execFileSync(process.execPath, [`node_modules/.bin/${name}`, ...args], {
-    encoding: "utf8",
-    env: { ...process.env, ...env },
-  });
+import { withTools } from "./support/tools";
 
 test("the recipe writes a valid document without touching any data", () => {
   const [DATA_DIR, file] = [tempDir(), join(tempDir(), "openapi.json")];
-  bin("tsx", ["tools/openapi.ts", file], { DATA_DIR });
+  execFileSync("just", ["openapi", file], withTools({ DATA_DIR }));
   expect(JSON.parse(readFileSync(file, "utf8")).paths).toHaveProperty(["/health/live"]);
-  expect(bin("validate-api", [file])).toMatch(/"valid": true/);
+  expect(execFileSync("validate-api", [file], withTools())).toMatch(/"valid": true/);
   expect(readdirSync(DATA_DIR)).toEqual([]);
 });
 

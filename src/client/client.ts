@@ -27,7 +27,7 @@ export interface ClientOptions {
 }
 
 type Rest<E extends Endpoint> =
-  Record<never, never> extends Arguments<E> ? [input?: Arguments<E>] : [input: Arguments<E>];
+  object extends Arguments<E> ? [input?: Arguments<E>] : [input: Arguments<E>];
 
 export interface Client {
   /** Gives the decoded response. */

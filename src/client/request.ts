@@ -4,7 +4,7 @@ import { type Endpoint, replaceParams } from "../http/endpoint";
 
 /** A part of the request, which may be left out when all its fields may. */
 type Part<Name extends string, F> = F extends c.Fields
-  ? Record<never, never> extends c.Draft<c.ObjectCodec<F>>
+  ? object extends c.Draft<c.ObjectCodec<F>>
     ? Partial<Record<Name, c.Draft<c.ObjectCodec<F>>>>
     : Record<Name, c.Draft<c.ObjectCodec<F>>>
   : Partial<Record<Name, never>>;

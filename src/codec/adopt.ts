@@ -132,6 +132,5 @@ export const adopt = <A, O>(codec: t.Type<A, O>): t.Type<A, O> => {
     result = adoptOnce(codec);
     adopted.set(codec, result).set(result, result);
   }
-  // Every swap above keeps the decoded and encoded types.
-  return result as t.Type<A, O>;
+  return result;
 };

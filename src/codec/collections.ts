@@ -30,7 +30,7 @@ export const array = <C extends t.Mixed>(item: C, length: Range = {}): ArrayCode
       isArray(input) && within(input.length, length)
         ? validateItems(input, () => item, context)
         : t.failure(input, context),
-    encode: (values) => values.map(item.encode),
+    encode: (values) => values.map<t.OutputOf<C>>(item.encode),
     schema: (schemaOf) => ({
       type: "array",
       items: schemaOf(item),
@@ -69,7 +69,7 @@ export const tuple = <const Items extends readonly t.Mixed[]>(
 
 /** An object whose keys are data. For a fixed set of keys, use `object`. */
 export const record = <A, O>(
-  key: t.Type<string>,
+  key: t.Mixed,
   value: t.Type<A, O>,
 ): Codec<Record<string, A>, Record<string, O>> =>
   new Codec({

@@ -1,5 +1,6 @@
 import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
+import { setFlagsFromString } from "node:v8";
 import type { PGlite } from "@electric-sql/pglite";
 import { Kysely, PGliteDialect } from "kysely";
 import { SetupError } from "../errors";
@@ -25,16 +26,22 @@ const open = async (dataDir: string): Promise<{ pglite: PGlite; lock: number }> 
     );
   }
 
+  // V8 would spend seconds of CPU optimising Postgres's code, and the process would wait for it at exit.
+  setFlagsFromString("--no-wasm-dynamic-tiering --no-wasm-tier-up");
+  // Postgres's default of 128 MB takes longer to set up than all the rest of the start.
+  const startParams = [...PGlite.defaultStartParams, "-c", "shared_buffers=8MB"];
+  const options = { startParams, parsers: { [BIGINT_OID]: parseBigint } };
+
   const directory = resolve(dataDir, "postgres");
   if (!existsSync(directory)) {
     // Made aside and then renamed, so that a first start that is cut short leaves nothing half made.
     const draft = `${directory}.new`;
     rmSync(draft, { recursive: true, force: true });
-    await (await PGlite.create(draft)).close();
+    await (await PGlite.create(draft, options)).close();
     renameSync(draft, directory);
   }
   return {
-    pglite: await PGlite.create(directory, { parsers: { [BIGINT_OID]: parseBigint } }),
+    pglite: await PGlite.create(directory, options),
     lock,
   };
 };

@@ -72,6 +72,8 @@ const parameters = (place: string, fields: c.Fields = {}, schemaOf: SchemaOf): o
       required,
       description: schema.description,
       deprecated: schema.deprecated,
+      // The docs page fills this in, which suits only a value that must be sent.
+      example: required && c.isArray(schema.examples) ? schema.examples[0] : undefined,
       schema,
     };
   });

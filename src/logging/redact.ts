@@ -1,4 +1,4 @@
-import { inspect, types } from "node:util";
+import { inspect } from "node:util";
 
 export const REDACTED = "[redacted]";
 
@@ -23,6 +23,10 @@ export class Secret {
 const SENSITIVE_KEY = /(authorization|cookies?|password|secret|token|api[-_]?key|rawHeaders)$/i;
 const MAX_DEPTH = 12;
 
+/** The tag also finds errors from another realm, such as Node's own under Jest. */
+const isError = (value: object): value is Error =>
+  value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+
 const errorFields = (error: Error): object => ({
   ...Object.fromEntries(Object.entries(error).filter(([key]) => key !== "name")),
   type: error.name,
@@ -40,8 +44,7 @@ export const redact = (value: unknown, parents: readonly object[] = []): unknown
   if (parents.length > MAX_DEPTH) return inspect(value, { depth: -1 });
   const path = [...parents, value];
   if (Array.isArray(value)) return value.map((item) => redact(item, path));
-  if (types.isNativeError(value) || value instanceof Error)
-    return redactFields(errorFields(value), path);
+  if (isError(value)) return redactFields(errorFields(value), path);
   if ("toJSON" in value && typeof value.toJSON === "function") {
     return redact(Reflect.apply(value.toJSON, value, []), path);
   }

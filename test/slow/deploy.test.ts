@@ -1,10 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Deployment } from "kubernetes-models/apps/v1";
-import { HorizontalPodAutoscaler } from "kubernetes-models/autoscaling/v2";
-import { PodDisruptionBudget } from "kubernetes-models/policy/v1";
-import { Service } from "kubernetes-models/v1";
 import { parseAllDocuments } from "yaml";
 import { name } from "../../package.json";
 import { tempDir } from "../support/cleanup";
@@ -33,15 +29,10 @@ let applied;
 beforeAll(() => (applied = rollOut()));
 
 test("every manifest fits the Kubernetes schema, and has the service's name", () => {
-  for (const [kind, Model] of Object.entries({
-    Deployment,
-    Service,
-    PodDisruptionBudget,
-    HorizontalPodAutoscaler,
-  })) {
-    new Model(applied[kind]).validate();
-    expect(applied[kind].metadata.name).toBe(name);
-  }
+  const validated = execFileSync(process.execPath, ["test/fixtures/validateManifests.mjs"], {
+    input: JSON.stringify(applied),
+  });
+  expect(String(validated)).toBe(`${name}\n`.repeat(4));
   const { labels } = applied.Deployment.spec.template.metadata;
   expect([
     applied.Service.spec.selector,

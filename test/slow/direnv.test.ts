@@ -4,16 +4,20 @@ import { join, resolve } from "node:path";
 import { name } from "../../package.json";
 import { afterThisFile, tempDir } from "../support/cleanup";
 
-test("direnv sets PATH, and loads .env and the secrets in gopass", () => {
+test.each([
+  ["lines", "FIRST=a'$(b) c\nSECOND=2\n"],
+  ["JSON", '{"FIRST": "a\'$(b) c", "SECOND": 2}\n'],
+])("direnv sets PATH, and loads .env and the secrets that gopass holds as %s", (_, secrets) => {
   const [HOME, cwd] = [tempDir(), tempDir()];
-  const env = { HOME, PATH: process.env.PATH, GOPASS_NO_NOTIFY: "1", CHECKPOINT_DISABLE: "1" };
+  const store = join(HOME, ".password-store");
+  const env = { HOME, PATH: process.env.PATH, PASSWORD_STORE_DIR: store };
   const run = (command: string, args: string[], input?: string) =>
     execFileSync(command, args, { cwd, env, input, encoding: "utf8", stdio: "pipe" });
   for (const file of [".envrc", "package.json"]) cpSync(file, join(cwd, file));
   for (const folder of ["node_modules", "tools"]) symlinkSync(resolve(folder), join(cwd, folder));
   writeFileSync(join(cwd, ".env"), Buffer.from('\uFEFFFROM_FILE="it\'s $(text)"\r\n', "utf16le"));
 
-  mkdirSync(join(HOME, ".gnupg"), { mode: 0o700 });
+  // Two programs are called gopass. Both read this layout, but their commands to make it differ.
   afterThisFile(() => run("gpgconf", ["--kill", "gpg-agent"]));
   run("gpg", [
     "--batch",
@@ -23,17 +27,20 @@ test("direnv sets PATH, and loads .env and the secrets in gopass", () => {
     "test@example.com",
     "future-default",
   ]);
-  run("gopass", ["init", "--storage", "fs", "test@example.com"]);
-  run("gopass", ["insert", `${name}/dev/PLAIN`], "one two\n");
-  run("gopass", ["insert", `${name}/dev/several`], '{"FIRST": "a\'$(b)", "SECOND": 2}\n');
+  mkdirSync(join(store, name), { recursive: true });
+  writeFileSync(join(store, ".gpg-id"), "test@example.com\n");
+  run(
+    "gpg",
+    ["--encrypt", "--recipient", "test@example.com", "--output", join(store, name, "dev.gpg")],
+    secrets,
+  );
 
   run("direnv", ["allow"]);
   expect(JSON.parse(run("direnv", ["export", "json"]))).toMatchObject({
     PATH: expect.stringMatching(new RegExp(`^${cwd}/node_modules/.bin:`)),
     LOG_PRETTY: "1",
     FROM_FILE: "it's $(text)",
-    PLAIN: "one two",
-    FIRST: "a'$(b)",
+    FIRST: "a'$(b) c",
     SECOND: "2",
   });
 });

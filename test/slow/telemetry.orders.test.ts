@@ -51,6 +51,9 @@ test("the metrics cover the pool, jobs and upstreams, and promtool has no compla
     expect(metrics).toContain(series);
   }
   expect(
-    spawnSync("promtool", ["check", "metrics"], { input: metrics, encoding: "utf8" }),
+    spawnSync(process.env.PROMTOOL ?? "promtool", ["check", "metrics"], {
+      input: metrics,
+      encoding: "utf8",
+    }),
   ).toMatchObject({ status: 0, stderr: "" });
 });

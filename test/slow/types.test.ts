@@ -5,9 +5,7 @@ import { openApiDocument } from "../../src/http";
 import { sharedDir } from "../support/cleanup";
 import { echoRoutes } from "../support/echoRoutes";
 import { wireWith } from "../support/service";
-
-const run = (name: string, ...args: string[]) =>
-  spawnSync(process.execPath, [`node_modules/.bin/${name}`, ...args], { encoding: "utf8" });
+import { withTools } from "../support/tools";
 
 const compile = (directory: string, file: string) => {
   const project = join(directory, "tsconfig.json");
@@ -15,7 +13,7 @@ const compile = (directory: string, file: string) => {
     project,
     JSON.stringify({ extends: resolve("tsconfig.json"), include: [], files: [file] }),
   );
-  return run("tsc", "--project", project);
+  return spawnSync("tsc", ["--project", project], withTools());
 };
 
 test("a wrong argument or a handler's wrong result does not compile", () => {
@@ -34,7 +32,10 @@ test("openapi-typescript generates types that openapi-fetch holds a caller to", 
     JSON.stringify(openApiDocument(config.api, [...dependencies.routes, ...echoRoutes])),
   );
   expect(
-    run("openapi-typescript", join(directory, "api.json"), "-o", join(directory, "api.ts")).status,
+    spawnSync("openapi-typescript", ["api.json", "-o", "api.ts"], {
+      ...withTools(),
+      cwd: directory,
+    }).status,
   ).toBe(0);
   writeFileSync(
     join(directory, "use.ts"),
