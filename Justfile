@@ -79,3 +79,9 @@ push *args:
 # Roll the image of this commit out, and wait; arguments go to kubectl
 deploy *args:
     tsx tools/image.ts deploy "$@"
+
+# Measure the build against Fastify and Express; --publish rewrites docs/performance.md
+bench *args:
+    npm ci --prefix bench --silent
+    npm run --silent build
+    tsx bench/run.mjs "$@"

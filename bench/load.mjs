@@ -1,0 +1,53 @@
+import { execFile } from "node:child_process";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { promisify } from "node:util";
+
+export const CONNECTIONS = 32;
+
+const lua = ({ method, path, headers = {}, body }) => {
+  const table = Object.entries(headers).map(([name, value]) => `["${name}"] = "${value}"`);
+  return `wrk.format("${method}", "${path}", {${table.join(", ")}}, ${body ? `'${body}'` : "nil"})`;
+};
+
+const scriptFor = ({ requests, status }) => `
+local requests, turn, threads = nil, 0, {}
+unexpected = 0
+function setup(thread) table.insert(threads, thread) end
+function init() requests = {${requests.map(lua).join(",\n")}} end
+function request() turn = turn % #requests + 1 return requests[turn] end
+function response(status) if status ~= ${status} then unexpected = unexpected + 1 end end
+function done(summary, latency)
+  local e = summary.errors
+  print(string.format('{"requests":%d,"micros":%d,"p99Micros":%d,"failures":%d}', summary.requests, summary.duration,
+    latency:percentile(99), threads[1]:get("unexpected") + e.connect + e.read + e.write + e.timeout))
+end`;
+
+/** One round of wrk against one server. Any unexpected status fails the whole run. */
+export const runRound = async (server, workload, seconds) => {
+  const directory = mkdtempSync(join(tmpdir(), "bench-"));
+  const script = join(directory, "load.lua");
+  writeFileSync(script, scriptFor(workload));
+  const before = await server.usage();
+  const { stdout } = await promisify(execFile)("wrk", [
+    "-t1",
+    `-c${CONNECTIONS}`,
+    `-d${seconds}s`,
+    "-s",
+    script,
+    server.url,
+  ]).finally(() => rmSync(directory, { recursive: true }));
+  const after = await server.usage();
+  const { requests, micros, p99Micros, failures } = JSON.parse(stdout.trim().split("\n").at(-1));
+  if (failures > 0 || requests === 0)
+    throw new Error(
+      `${server.name} failed ${failures} of ${requests} requests of ${workload.name}.`,
+    );
+  return {
+    requests,
+    perSecond: (requests / micros) * 1e6,
+    p99Ms: p99Micros / 1000,
+    cpuMicros: (after.cpuMicros - before.cpuMicros) / requests,
+  };
+};

@@ -1,0 +1,98 @@
+import { randomUUID } from "node:crypto";
+import { IncomingMessage, ServerResponse } from "node:http";
+import fastifyHelmet from "@fastify/helmet";
+import { fastifyRequestContext } from "@fastify/request-context";
+import Fastify, { LogController } from "fastify";
+import helmet from "helmet";
+import pino from "pino";
+import { admit, durations, findOrder, invalidRequest } from "./duties.mjs";
+
+// Beyond what its docs advise: the service's own two tricks that carry over.
+const tuned = process.argv.includes("--tuned");
+
+const app = Fastify({
+  logger: tuned ? { stream: pino.destination({ sync: false, minLength: 4096 }) } : true,
+  logController: new LogController({ disableRequestLogging: true }),
+  requestIdHeader: "x-request-id",
+  genReqId: () => randomUUID(),
+  ajv: { customOptions: { coerceTypes: false, removeAdditional: false } },
+});
+
+const fixedHeaders = new ServerResponse(new IncomingMessage());
+if (tuned) helmet()(fixedHeaders.req, fixedHeaders, () => undefined);
+else await app.register(fastifyHelmet);
+const headers = { ...fixedHeaders.getHeaders() };
+
+await app.register(fastifyRequestContext, {
+  defaultStoreValues: (request) => ({ requestId: request.id }),
+});
+app.addHook("onRequest", (request, reply, done) => {
+  reply.header("x-request-id", request.id).headers(headers);
+  done();
+});
+app.addHook("onResponse", (request, reply, done) => {
+  const labels = {
+    method: request.method,
+    route: request.routeOptions.url,
+    status: reply.statusCode,
+  };
+  durations.observe(labels, reply.elapsedTime / 1000);
+  request.log.info(
+    {
+      method: labels.method,
+      route: labels.route,
+      path: request.url,
+      status: labels.status,
+      durationMs: reply.elapsedTime,
+    },
+    "request",
+  );
+  done();
+});
+app.setErrorHandler((error, request, reply) => {
+  if (!error.validation) throw error;
+  const errors = error.validation.map(({ instancePath, message }) => ({
+    in: "body",
+    pointer: instancePath,
+    detail: message,
+  }));
+  reply.code(400).type("application/problem+json").send(invalidRequest(request.id, errors));
+});
+
+const object = (properties) => ({
+  type: "object",
+  properties,
+  required: Object.keys(properties),
+  additionalProperties: false,
+});
+const [string, integer] = [{ type: "string" }, { type: "integer" }];
+const Named = object({ name: { ...string, minLength: 1, maxLength: 100 } });
+const response = { 200: object({ message: string }) };
+const Order = object({
+  id: string,
+  status: string,
+  items: { type: "array", items: object({ sku: string, quantity: integer, priceCents: integer }) },
+  totalCents: integer,
+  note: { type: ["string", "null"] },
+  createdAt: { ...string, format: "date-time" },
+});
+
+app.get("/hello/:name", { schema: { params: Named, response } }, ({ params }) => ({
+  message: `Hello, ${params.name}!`,
+}));
+app.post("/hello", { schema: { body: Named, response } }, ({ body }) => ({
+  message: `Hello, ${body.name}!`,
+}));
+app.get(
+  "/orders/:id",
+  { schema: { params: object({ id: { ...string, format: "uuid" } }), response: { 200: Order } } },
+  async (request, reply) => {
+    const order = await findOrder(
+      await admit(request.headers.authorization, "orders:read"),
+      request.params.id,
+    );
+    reply.header("etag", `"${order.status}"`);
+    return order;
+  },
+);
+await app.listen({ port: Number(process.env.PORT), host: "127.0.0.1" });

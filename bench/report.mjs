@@ -1,0 +1,91 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { format } from "prettier";
+import { OURS } from "./servers.mjs";
+import { median } from "./statistics.mjs";
+
+const medianOf = (rounds, key) => median(rounds.map((round) => round[key]));
+const whole = (value) => Math.round(value).toLocaleString("en");
+const table = (head, rows) =>
+  [head, head.map(() => "-"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+
+/** Rounds are paired, since those next to each other met the same machine. */
+const ratio = (ours, theirs) => {
+  const ratios = ours.map(({ perSecond }, round) => perSecond / theirs[round].perSecond);
+  return `**${median(ratios).toFixed(2)}×** (${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)})`;
+};
+
+export const tables = ({ method, comparisons, footprints, heap, codecs }) => {
+  const speeds = comparisons.flatMap(({ name, rounds }) =>
+    Object.entries(rounds).map(([server, own], index) => [
+      index === 0 ? `\`${name}\`` : "",
+      server,
+      whole(medianOf(own, "perSecond")),
+      server === OURS ? "" : ratio(rounds[OURS], own),
+      medianOf(own, "p99Ms").toFixed(1),
+      whole(medianOf(own, "cpuMicros")),
+    ]),
+  );
+  const [micros, millis] = [
+    (value) => `${value.toFixed(1)} µs`,
+    (value) => `${(value / 1000).toFixed(1)} ms`,
+  ];
+  const sections = [
+    `Measured on ${method}`,
+    table(
+      ["Workload", "Server", "Requests/s", `${OURS} ÷ it (range)`, "p99, ms", "CPU, µs/request"],
+      speeds,
+    ),
+    table(
+      ["Server", "Start to first answer, ms", "Idle memory, MB"],
+      footprints.map(({ name, startMs, idleMb }) => [name, whole(startMs), whole(idleMb)]),
+    ),
+    `Over ${whole(heap.requests)} requests of all four kinds, the heap after collection went from ${heap.beforeMb.toFixed(1)} MB to ${heap.afterMb.toFixed(1)} MB.`,
+    table(
+      ["An order of five lines", "Our codecs", "Zod 4"],
+      [
+        ["valid", micros(codecs.oursValid), micros(codecs.zodValid)],
+        ["five problems, reported", micros(codecs.oursInvalid), micros(codecs.zodInvalid)],
+      ],
+    ),
+    `Parsing and decoding order lines takes ${millis(codecs.small)} for 0.1 MB, ${millis(codecs.large)} for 1 MB, and ${millis(codecs.largeAllWrong)} for 1 MB in which every line is wrong.`,
+  ];
+  return format(sections.join("\n\n"), { parser: "markdown" });
+};
+
+/** Each workload has its own scale, up to its fastest server. */
+const chart = (comparisons) => {
+  const shapes = [];
+  let y = 10;
+  for (const { name, rounds } of comparisons) {
+    shapes.push(
+      `<text x="10" y="${(y += 24)}" font-weight="bold">${name}, requests per second</text>`,
+    );
+    const speeds = Object.entries(rounds).map(([server, own]) => [
+      server,
+      medianOf(own, "perSecond"),
+    ]);
+    const fastest = Math.max(...speeds.map(([, speed]) => speed));
+    for (const [server, speed] of speeds.toSorted((a, b) => b[1] - a[1])) {
+      const width = Math.round((speed / fastest) * 440);
+      y += 20;
+      shapes.push(
+        `<text x="120" y="${y}" text-anchor="end">${server}</text>`,
+        `<rect x="128" y="${y - 12}" width="${width}" height="15" fill="${server === OURS ? "#0b7285" : "#adb5bd"}"/>`,
+        `<text x="${134 + width}" y="${y}">${whole(speed)}</text>`,
+      );
+    }
+    y += 8;
+  }
+  return `<svg xmlns="http://www.w3.org/2000/svg" width="640" height="${y + 10}" font-family="sans-serif" font-size="13">
+<rect width="100%" height="100%" fill="#fff"/>\n${shapes.join("\n")}\n</svg>\n`;
+};
+
+export const publish = async (results) => {
+  const page = "docs/performance.md";
+  const text = await tables(results);
+  writeFileSync(
+    page,
+    readFileSync(page, "utf8").replace(/^Measured on .*?(?=^## )/ms, () => `${text}\n`),
+  );
+  writeFileSync("docs/performance.svg", chart(results.comparisons));
+};
