@@ -81,6 +81,16 @@ test("a bigint is a number, or an error rather than a rounded one", async () => 
   expect((await run("select 9007199254740993::bigint as n")).left.status).toBe(500);
 });
 
+test("more distinct statements than are kept prepared still run, twice each", async () => {
+  const add = (n: number) =>
+    unwrap(
+      queriesOn(database.session)((db) =>
+        sql`select ${1}::int + ${sql.lit(n % 250)} as sum`.execute(db),
+      ),
+    );
+  for (let n = 0; n < 500; n++) expect((await add(n)).rows).toEqual([{ sum: (n % 250) + 1 }]);
+});
+
 test("stored JSON of the wrong shape is our error, with its place", () => {
   expect(fromJsonColumn(c.object({ a: c.string() }), { a: 1 }).left).toMatchObject({
     status: 500,

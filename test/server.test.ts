@@ -72,6 +72,18 @@ test("a request past its timeout gets a 503, and its signal fires", async () => 
   expect(calls[0].signal.aborted).toBe(true);
 });
 
+test("a handler that fails because of the timeout does not spoil the 503", async () => {
+  const route = handle(
+    endpoint(declaration),
+    ({ signal }) => new Promise((_, reject) => (signal.onabort = reject)),
+  );
+  const service = await startApp({
+    env: { REQUEST_TIMEOUT: "500ms" },
+    overrides: { routes: [route] },
+  });
+  expect((await service.get("/it")).body.code).toBe("request_timeout");
+});
+
 test("the signal fires when the client leaves", async () => {
   const { calls, route } = heldRoute();
   const { socket, write } = await openSocket(

@@ -24,9 +24,10 @@ export const bundleOptions: BuildOptions = {
   },
   // They load files from beside themselves, so they cannot be bundled.
   external: ["@electric-sql/pglite", "fs-native-extensions"],
+  // The ES builds of fp-ts and others shrink to what is used, and need no interop getters.
+  mainFields: ["module", "main"],
   sourcemap: true,
   sourcesContent: false,
-  keepNames: true,
   plugins: [mapOnlyOurCode],
   logLevel: "warning",
 };

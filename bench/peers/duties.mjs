@@ -7,6 +7,9 @@ import { RateLimiterPostgres } from "rate-limiter-flexible";
 
 const { env } = process;
 
+/** Beyond what the docs advise: those of the service's own optimisations that carry over. */
+export const tuned = process.argv.includes("--tuned");
+
 collectDefaultMetrics();
 export const durations = new Histogram({
   name: "http_request_duration_seconds",
@@ -54,11 +57,12 @@ export const admit = async (authorization = "", scope) => {
 };
 
 export const findOrder = async (callerId, id) => {
-  const { rows } = await pool.query(
-    `select id, status, items, total_cents as "totalCents", note, created_at as "createdAt"
-     from orders where caller_id = $1 and id = $2`,
-    [callerId, id],
-  );
+  const { rows } = await pool.query({
+    name: tuned ? "find-order" : undefined,
+    text: `select id, status, items, total_cents as "totalCents", note, created_at as "createdAt"
+           from orders where caller_id = $1 and id = $2`,
+    values: [callerId, id],
+  });
   if (!rows[0]) throw refusal(404, "No such order");
   return { ...rows[0], totalCents: Number(rows[0].totalCents) };
 };

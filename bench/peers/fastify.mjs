@@ -5,10 +5,7 @@ import { fastifyRequestContext } from "@fastify/request-context";
 import Fastify, { LogController } from "fastify";
 import helmet from "helmet";
 import pino from "pino";
-import { admit, durations, findOrder, invalidRequest } from "./duties.mjs";
-
-// Beyond what its docs advise: the service's own two tricks that carry over.
-const tuned = process.argv.includes("--tuned");
+import { admit, durations, findOrder, invalidRequest, tuned } from "./duties.mjs";
 
 const app = Fastify({
   logger: tuned ? { stream: pino.destination({ sync: false, minLength: 4096 }) } : true,
@@ -49,6 +46,7 @@ app.addHook("onResponse", (request, reply, done) => {
   );
   done();
 });
+if (tuned) app.addHook("onSend", (_request, _reply, _payload, done) => void setImmediate(done));
 app.setErrorHandler((error, request, reply) => {
   if (!error.validation) throw error;
   const errors = error.validation.map(({ instancePath, message }) => ({

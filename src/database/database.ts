@@ -6,15 +6,13 @@ import type { Driver, PoolUse, Session } from "./driver";
 import { embeddedDriver } from "./embedded";
 import { wrapDatabaseError } from "./errors";
 import { migrate, type Migration } from "./migrate";
-import { postgresDriver } from "./postgres";
+import { type PoolConfig, postgresDriver } from "./postgres";
 import { type Transaction, transactionOn } from "./transaction";
 
-export interface DatabaseConfig {
+export interface DatabaseConfig extends PoolConfig {
   /** Without it, the database is embedded under `dataDir`. */
   readonly url: Secret | undefined;
   readonly dataDir: string;
-  readonly poolSize: number;
-  readonly timeoutMs: number;
 }
 
 export interface DatabaseObserver {
@@ -34,10 +32,10 @@ export interface Database {
 }
 
 export const createDatabase = (
-  { url, dataDir, poolSize, timeoutMs }: DatabaseConfig,
+  { url, dataDir, ...pool }: DatabaseConfig,
   { migrations, observer }: { migrations: readonly Migration[]; observer?: DatabaseObserver },
 ): Database => {
-  const driver = url ? postgresDriver(url.reveal(), poolSize, timeoutMs) : embeddedDriver(dataDir);
+  const driver = url ? postgresDriver(url.reveal(), pool) : embeddedDriver(dataDir);
   const session: Session = new Kysely({ dialect: driver.dialect, log: observer?.onQuery });
   observer?.watchPool(driver.poolUse);
 

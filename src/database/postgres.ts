@@ -4,6 +4,13 @@ import pg from "pg";
 import { logging, withContext } from "../logging";
 import { BIGINT_OID, type Driver, parseBigint } from "./driver";
 
+export interface PoolConfig {
+  readonly poolSize: number;
+  readonly timeoutMs: number;
+  readonly prepare: boolean;
+}
+
+const MAX_PREPARED = 200;
 const IDLE_MS = 10_000;
 const PING_TIMEOUT_MS = 2000;
 
@@ -28,7 +35,25 @@ const socketThatGivesUp = (afterMs: number): Socket => {
   );
 };
 
-export const postgresDriver = (url: string, poolSize: number, timeoutMs: number): Driver => {
+/** Postgres parses and plans a named statement once per connection, instead of on every call. */
+const nameStatements = (pool: pg.Pool): void => {
+  pool.on("connect", (client) => {
+    const query = client.query.bind(client);
+    const names = new Map<string, string>();
+    Object.assign(client, {
+      query: (text: string, values: unknown[]) => {
+        if (values.length > 0 && names.size < MAX_PREPARED && !names.has(text))
+          names.set(text, `s${names.size}`);
+        return query({ text, values, name: names.get(text) });
+      },
+    });
+  });
+};
+
+export const postgresDriver = (
+  url: string,
+  { poolSize, timeoutMs, prepare }: PoolConfig,
+): Driver => {
   const target = { connectionString: url, connectionTimeoutMillis: timeoutMs };
   const pool = createPool({
     ...target,
@@ -37,6 +62,7 @@ export const postgresDriver = (url: string, poolSize: number, timeoutMs: number)
     idle_in_transaction_session_timeout: IDLE_MS + timeoutMs,
     stream: () => socketThatGivesUp(IDLE_MS + timeoutMs),
   });
+  if (prepare) nameStatements(pool);
   // Its own connection: a busy pool is no reason to take a replica out of service.
   const probe = createPool({
     ...target,

@@ -15,6 +15,8 @@ export class RequestContext implements Context {
   trace: Trace | undefined;
   /** Why the request failed, for its log line. */
   error: AppError | undefined;
+  /** The whole answer is decided, though it may not be written yet. */
+  answered = false;
   #controller: AbortController | undefined;
 
   constructor(headers: IncomingHttpHeaders) {

@@ -3,7 +3,7 @@ import type { ErrorRequestHandler, Response } from "express";
 import { AppError, BadRequestError, InternalError, propertyOf } from "../errors";
 import { logging } from "../logging";
 import { type Problem, PROBLEM_TYPE } from "./problem";
-import { sendJson } from "./send";
+import { isAnswered, sendJson } from "./send";
 
 const toAppError = (thrown: unknown): AppError => {
   if (thrown instanceof AppError) return thrown;
@@ -43,7 +43,7 @@ const STALE_HEADERS = [
 
 export const sendError = (res: Response, error: AppError): void => {
   const { context } = res.locals;
-  if (res.writableEnded || res.closed) {
+  if (isAnswered(res) || res.closed) {
     // The request's own line has its outcome already, so this error needs another.
     const isOurAbort = error === context.error || error.cause === context.error;
     if (error.status >= 500 && !isOurAbort)

@@ -5,6 +5,7 @@ import { hasBody } from "./body";
 import { sendError } from "./errorMiddleware";
 import { isProbe } from "./health";
 import { RequestContext } from "./RequestContext";
+import { isAnswered } from "./send";
 
 /** Not an HTTP status: the usual number in logs for a client that left before its answer. */
 const CLIENT_LEFT = 499;
@@ -16,7 +17,7 @@ export const routeOf = (req: Request): string | undefined => {
 };
 
 export const finalStatus = (res: Response): number =>
-  res.writableEnded ? res.statusCode : (res.locals.context.error?.status ?? CLIENT_LEFT);
+  isAnswered(res) ? res.statusCode : (res.locals.context.error?.status ?? CLIENT_LEFT);
 
 const logRequest = (req: Request, res: Response): void => {
   const { error, startedAt } = res.locals.context;
@@ -30,8 +31,10 @@ const logRequest = (req: Request, res: Response): void => {
       path: req.originalUrl.split("?", 1)[0],
       status,
       durationMs: Math.round((performance.now() - startedAt) * 100) / 100,
-      aborted: res.writableEnded ? undefined : true,
-      err: error,
+      aborted: isAnswered(res) ? undefined : true,
+      code: error?.code,
+      // A refusal that has no cause has nothing to add to its code.
+      err: status >= 500 || error?.cause !== undefined ? error : undefined,
     },
     "request",
   );
@@ -58,14 +61,16 @@ export const trackRequests =
       // Stream events come from the connection, so a body parser would lose the context.
       const emit = req.emit.bind(req);
       req.emit = (event: string, ...args: unknown[]) =>
-        withContext(context, () => emit(event, ...args));
+        event === "data" || event === "end"
+          ? withContext(context, () => emit(event, ...args))
+          : emit(event, ...args);
     }
 
     withContext(context, () => {
       const deadline = setTimeout(timeOut, timeoutMs, req, res);
       res.on("close", () => {
         clearTimeout(deadline);
-        if (!res.writableEnded) {
+        if (!isAnswered(res)) {
           context.error ??= new AppError(CLIENT_LEFT, "The client left.", { code: "client_left" });
           context.abort(context.error);
         }

@@ -43,6 +43,7 @@ const toConfig = (env: Env): Config => ({
     dataDir: env.DATA_DIR,
     poolSize: env.DATABASE_POOL_SIZE,
     timeoutMs: env.DATABASE_TIMEOUT,
+    prepare: env.DATABASE_PREPARE,
   },
   jobs: { workInService: env.WORKERS_ENABLED },
   upstream: { timeoutMs: env.UPSTREAM_TIMEOUT },

@@ -110,6 +110,11 @@ export const variables = {
     default: "5s",
     description: "The longest wait for a connection, and for a statement.",
   },
+  DATABASE_PREPARE: {
+    codec: boolean,
+    default: "true",
+    description: "Uses prepared statements. Turn it off behind a pooler that lacks them.",
+  },
 
   WORKERS_ENABLED: {
     codec: boolean,
