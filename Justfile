@@ -80,6 +80,27 @@ push *args:
 deploy *args:
     tsx tools/image.ts deploy "$@"
 
+# Create a service: just new DIR [--name NAME] [--registry HOST/PATH] [--without A,B | --minimal]
+[no-cd]
+new *args:
+    @tsx {{ quote(justfile_directory() / "tools/template/index.ts") }} new "$@"
+
+# Rename the service: just rename NAME [--registry HOST/PATH]
+rename *args:
+    @tsx tools/template/index.ts rename "$@"
+
+# Take out optional parts or features: just remove PART... [--yes]
+remove *args:
+    @tsx tools/template/index.ts remove "$@"
+
+# Write a new feature and wire it in
+feature *name:
+    @tsx tools/template/index.ts feature "$@"
+
+# Merge in later changes of the template: just update-template [--from REPOSITORY] [--ref REF]
+update-template *args:
+    @tsx tools/template/index.ts update "$@"
+
 # Measure the build against Fastify and Express; --publish rewrites docs/performance.md
 bench *args:
     npm ci --prefix bench --silent

@@ -1,0 +1,33 @@
+import { posix } from "node:path";
+import ts from "typescript";
+import type { Tree } from "./tree";
+
+export const isCode = (path: string): boolean => /^(src|test|tools)\/.*\.(ts|mjs)$/.test(path);
+
+export const resolveImport = (tree: Tree, from: string, specifier: string): string | undefined => {
+  if (!specifier.startsWith(".")) return undefined;
+  const base = posix.join(posix.dirname(from), specifier);
+  return [base, `${base}.ts`, `${base}/index.ts`].find((path) => tree.has(path));
+};
+
+const specifiersIn = (text: string): string[] =>
+  ts.preProcessFile(text, true, true).importedFiles.map(({ fileName }) => fileName);
+
+/** Every import of one of the project's files by another. */
+export const importsIn = (tree: Tree): { from: string; to: string }[] =>
+  [...tree]
+    .filter(([path]) => isCode(path))
+    .flatMap(([from, text]) =>
+      specifiersIn(text)
+        .flatMap((specifier) => resolveImport(tree, from, specifier) ?? [])
+        .map((to) => ({ from, to })),
+    );
+
+export const packagesIn = (tree: Tree): Set<string> =>
+  new Set(
+    [...tree]
+      .filter(([path]) => isCode(path))
+      .flatMap(([, text]) =>
+        specifiersIn(text).flatMap((specifier) => /^(@[^/]+\/)?\w[^/]*/.exec(specifier)?.[0] ?? []),
+      ),
+  );

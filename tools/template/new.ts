@@ -1,0 +1,88 @@
+import { readdirSync, statSync } from "node:fs";
+import { basename, resolve } from "node:path";
+import { parseArgs } from "node:util";
+import { checkName } from "./identity";
+import { manifestOf } from "./manifest";
+import { type Origin, remoteOf, sharedCommit } from "./origin";
+import { dependentsOf, partsIn } from "./parts";
+import { type Choices, render } from "./render";
+import { ask, git, gitIdentity, Refusal } from "./system";
+import { parseJson, readTree, type Tree, writeTree } from "./tree";
+
+export interface Template extends Origin {
+  readonly tree: Tree;
+}
+
+const USAGE =
+  "Usage: new DIR [--name NAME] [--registry HOST/PATH] [--without PART,PART | --minimal]";
+
+const OPTIONS = {
+  name: { type: "string" },
+  registry: { type: "string" },
+  without: { type: "string", multiple: true },
+  minimal: { type: "boolean" },
+} as const;
+
+export const templateAt = (root: string): Template => {
+  const commit = git(root, "rev-parse", "HEAD");
+  const remote = remoteOf(root);
+  // Updates come from the hosted repository if it has this commit, and otherwise from this copy.
+  const isHosted =
+    remote !== undefined && /^(?!file:)[^/]+:/.test(remote) && sharedCommit(root) === commit;
+  return { source: isHosted ? remote : root, commit, tree: readTree(root, { untracked: false }) };
+};
+
+const requireEmpty = (directory: string): void => {
+  const found = statSync(directory, { throwIfNoEntry: false });
+  if (found && (!found.isDirectory() || readdirSync(directory).length > 0))
+    throw new Refusal(`${directory} exists and is not empty.`);
+};
+
+const askOr = async (question: string, fallback: string): Promise<string> =>
+  (process.stdin.isTTY && (await ask(`${question} [${fallback || "none"}]: `))) || fallback;
+
+export const createService = async (
+  { tree, source, commit }: Template,
+  args: string[],
+): Promise<void> => {
+  const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
+  const path = positionals[0] ?? (await askOr("Directory", ""));
+  if (!path || positionals.length > 1) throw new Refusal(USAGE);
+  const directory = resolve(path);
+  requireEmpty(directory);
+
+  const parts = partsIn(tree);
+  const name = checkName(values.name ?? (await askOr("Name", basename(directory))));
+  const registry =
+    values.registry ?? (await askOr("Image registry", manifestOf(tree).config.registry));
+  const typed =
+    values.without ??
+    (values.minimal ? [] : [await askOr(`Parts to leave out (${parts.join(", ")})`, "")]);
+  const without = [
+    ...(values.minimal ? parts.filter((part) => part !== "hello") : []),
+    ...typed
+      .join()
+      .split(/[\s,]+/)
+      .filter(Boolean),
+  ];
+  const dependents = dependentsOf(tree, without);
+  if (dependents.length > 0)
+    console.log(`Also leaving out what depends on those: ${dependents.join(", ")}.`);
+
+  const service = await render(tree, { name, registry, without, source, commit });
+  requireEmpty(directory);
+  writeTree(directory, service);
+  git(directory, "init", "--initial-branch=main");
+  git(directory, "add", "--all");
+  git(directory, ...gitIdentity(directory, name), "commit", "--message", `Create ${name}`);
+  console.log(`Created ${name} in ${directory}. There, run: npm ci && npm start`);
+};
+
+/** `render DIR CHOICES`. Services of every age call this when they update, so it must not change. */
+export const renderInto = async (
+  root: string,
+  [directory = "", json = ""]: string[],
+): Promise<void> => {
+  const tree = readTree(root, { untracked: false });
+  writeTree(directory, await render(tree, parseJson<Choices>(json)));
+};

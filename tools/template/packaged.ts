@@ -1,0 +1,13 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { createService } from "./new";
+import type { Origin } from "./origin";
+import { exitOnRefusal } from "./system";
+import { parseJson } from "./tree";
+
+// The `new` command of the installed package, which carries the template's files in a snapshot.
+const { files, ...origin } = parseJson<Origin & { files: [string, string][] }>(
+  readFileSync(join(__dirname, "template.json"), "utf8"),
+);
+
+createService({ ...origin, tree: new Map(files) }, process.argv.slice(3)).catch(exitOnRefusal);

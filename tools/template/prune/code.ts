@@ -1,0 +1,132 @@
+import ts from "typescript";
+import { importsIn, resolveImport } from "../imports";
+import {
+  declarationsIn,
+  exportsOf,
+  identifiersIn,
+  interfaceIn,
+  isExported,
+  namesLost,
+  nodesIn,
+  parse,
+  referencesIn,
+} from "../syntax";
+import { Refusal } from "../system";
+import { mapFiles, type Tree, withoutFiles } from "../tree";
+import { cut, itemAround } from "./cut";
+
+/** The files that join the parts together. Only these are edited. */
+const GLUE =
+  /^(src\/\w+|src\/init\/\w+|src\/\w+\/index|test\/support\/\w+|tools\/\w+|tools\/\w+\/index)\.ts$/;
+
+const CONFIG = "src/init/config.ts";
+const TYPES = "src/init/index.ts";
+
+/** The environment variables that the config no longer reads. */
+export const variablesLost = (before: Tree, after: Tree): Set<string> =>
+  namesLost(before.get(CONFIG), after.get(CONFIG), (file) =>
+    identifiersIn(file).filter(({ text }) => /^[A-Z][A-Z\d_]+$/.test(text)),
+  );
+
+const brokenImports = (before: Tree, now: Tree, path: string, file: ts.SourceFile): ts.Node[] =>
+  file.statements.flatMap((statement): ts.Node[] => {
+    const specifier =
+      (ts.isImportDeclaration(statement) || ts.isExportDeclaration(statement)) &&
+      statement.moduleSpecifier;
+    const target =
+      specifier && ts.isStringLiteral(specifier) && resolveImport(before, path, specifier.text);
+    if (!target) return [];
+    if (!now.has(target)) return [statement];
+    const lost = namesLost(before.get(target), now.get(target), exportsOf);
+    return nodesIn(statement).filter(
+      (node) => ts.isImportSpecifier(node) && lost.has((node.propertyName ?? node.name).text),
+    );
+  });
+
+/** Uses of what has left `Config` or `Dependencies`, and of variables that nothing reads. */
+const lostMembers = (before: Tree, now: Tree): ((node: ts.Node) => boolean) => {
+  const lostFrom = (name: string): Set<string> =>
+    namesLost(
+      before.get(TYPES),
+      now.get(TYPES),
+      (file) => interfaceIn(file, name)?.members.flatMap((member) => member.name ?? []) ?? [],
+    );
+  const [config, dependencies] = [lostFrom("Config"), lostFrom("Dependencies")];
+  const lost = new Map(Object.entries({ config, dependencies, overrides: dependencies }));
+  const variables = variablesLost(before, now);
+
+  return (node) => {
+    if (ts.isPropertyAccessExpression(node))
+      return lost.get(node.expression.getText())?.has(node.name.text) ?? false;
+    if (ts.isBindingElement(node)) {
+      const source = node.parent.parent.initializer?.getText() ?? "";
+      return lost.get(source)?.has((node.propertyName ?? node.name).getText()) ?? false;
+    }
+    if (!ts.isPropertyAssignment(node)) return false;
+    const builder = node.parent.parent.parent;
+    const buildsConfig = ts.isArrowFunction(builder) && builder.type?.getText() === "Config";
+    return (buildsConfig ? config : variables).has(node.name.getText());
+  };
+};
+
+const pruneOnce = (before: Tree, now: Tree): Tree => {
+  const isLostMember = lostMembers(before, now);
+  const pruned = mapFiles(now, GLUE, (text, path) => {
+    const file = parse(text);
+    const undeclared = namesLost(before.get(path), text, declarationsIn);
+    const unused = namesLost(before.get(path), text, referencesIn);
+    return cut(file, [
+      ...brokenImports(before, now, path, file),
+      ...nodesIn(file).filter(isLostMember),
+      ...referencesIn(file).filter((name) => undeclared.has(name.text)),
+      ...declarationsIn(file).filter(
+        (name) =>
+          unused.has(name.text) && !ts.isParameter(name.parent) && !isExported(itemAround(name)),
+      ),
+    ]);
+  });
+
+  const [wasImported, isImported] = [before, pruned].map(
+    (tree) => new Set(importsIn(tree).map(({ to }) => to)),
+  );
+  const isOrphan = (path: string): boolean =>
+    path.startsWith("src/features/") && wasImported?.has(path) === true && !isImported?.has(path);
+  return withoutFiles(
+    pruned,
+    (path) => isOrphan(path) || (GLUE.test(path) && pruned.get(path)?.trim() === ""),
+  );
+};
+
+/**
+ * `now` lacks some files of `before`. Takes out whatever refers to them, then whatever referred to
+ * that or served only that, until nothing changes.
+ */
+export const pruneCode = (before: Tree, now: Tree): Tree => {
+  const next = pruneOnce(before, now);
+  if (next.size < now.size || [...next].some(([path, text]) => text !== now.get(path)))
+    return pruneCode(before, next);
+
+  const stranded = importsIn(before).filter(
+    ({ from, to }) => next.has(from) && !next.has(to) && !GLUE.test(from),
+  );
+  if (stranded.length > 0) {
+    throw new Refusal(
+      `Nothing was changed. Remove these imports first:\n${stranded.map(({ from, to }) => `  ${from} imports ${to}`).join("\n")}`,
+    );
+  }
+  return next;
+};
+
+/** Takes packages out of the build's list of those that it does not bundle. */
+export const pruneExternals = (text: string, packages: ReadonlySet<string>): string => {
+  const file = parse(text);
+  return cut(
+    file,
+    nodesIn(file).filter(
+      (node) =>
+        ts.isStringLiteral(node) &&
+        ts.isArrayLiteralExpression(node.parent) &&
+        packages.has(node.text),
+    ),
+  );
+};

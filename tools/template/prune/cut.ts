@@ -1,0 +1,49 @@
+import ts from "typescript";
+
+/** The list that a node is one item of, if it can be taken out of it. */
+const listOf = ({ parent }: ts.Node): readonly ts.Node[] | undefined => {
+  if (ts.isSourceFile(parent) || ts.isBlock(parent)) return parent.statements;
+  if (ts.isObjectLiteralExpression(parent)) return parent.properties;
+  if (ts.isInterfaceDeclaration(parent)) return parent.members;
+  const hasElements =
+    ts.isArrayLiteralExpression(parent) ||
+    ts.isObjectBindingPattern(parent) ||
+    ts.isNamedImports(parent) ||
+    ts.isNamedExports(parent);
+  return hasElements ? parent.elements : undefined;
+};
+
+/** The smallest statement, property, member or element that holds the node. */
+export const itemAround = (node: ts.Node): ts.Node =>
+  listOf(node)?.includes(node) ? node : itemAround(node.parent);
+
+/** What has no reason to stay once the list inside it is empty. */
+const holderOf = (list: ts.Node): ts.Node | undefined => {
+  if (ts.isNamedImports(list) || ts.isNamedExports(list) || ts.isObjectBindingPattern(list))
+    return itemAround(list);
+  if (ts.isSourceFile(list)) return undefined;
+  const { parent } = list;
+  if (ts.isPropertyAssignment(parent)) return parent;
+  return ts.isCallExpression(parent) &&
+    parent.arguments.length > 1 &&
+    parent.arguments.at(-1) === list
+    ? list
+    : undefined;
+};
+
+/** Takes out the item around each node, with its comments and its comma. */
+export const cut = (file: ts.SourceFile, nodes: readonly ts.Node[]): string => {
+  const items = new Set(nodes.map(itemAround));
+  for (const item of items) {
+    const holder = listOf(item)?.every((sibling) => items.has(sibling)) && holderOf(item.parent);
+    if (holder) items.add(holder);
+  }
+
+  let [text, position] = ["", 0];
+  for (const item of [...items].sort((a, b) => a.pos - b.pos || b.end - a.end)) {
+    if (item.pos < position && item.end <= position) continue;
+    text += file.text.slice(position, item.pos);
+    position = item.end + (/^\s*,/.exec(file.text.slice(item.end))?.[0].length ?? 0);
+  }
+  return text + file.text.slice(position);
+};

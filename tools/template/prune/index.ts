@@ -1,0 +1,86 @@
+import { basename } from "node:path";
+import { packagesIn } from "../imports";
+import { manifestOf } from "../manifest";
+import { belongsTo, tracesOf } from "../parts";
+import { mapFiles, type Tree, withJson, withoutFiles } from "../tree";
+import { pruneCode, pruneExternals, variablesLost } from "./code";
+import { pruneMarkdown } from "./markdown";
+import { pruneYaml } from "./yaml";
+
+interface Removal {
+  readonly isGone: (path: string) => boolean;
+  readonly parts: readonly string[];
+  readonly recipes: readonly string[];
+  readonly words: readonly string[];
+}
+
+const dropParagraphs = (text: string, isGone: (paragraph: string) => boolean): string =>
+  `${text
+    .trimEnd()
+    .split("\n\n")
+    .filter((paragraph) => !isGone(paragraph))
+    .join("\n\n")}\n`;
+
+const withoutPackages = (tree: Tree, packages: ReadonlySet<string>): Tree => {
+  const manifest = manifestOf(tree);
+  const keep = (list: Record<string, string>): Record<string, string> =>
+    Object.fromEntries(
+      Object.entries(list).filter(([name]) => !packages.has(name.replace("@types/", ""))),
+    );
+  const pruned = {
+    ...manifest,
+    dependencies: keep(manifest.dependencies),
+    devDependencies: keep(manifest.devDependencies),
+  };
+  return mapFiles(withJson(tree, "package.json", pruned), /^tools\/bundle\.ts$/, (text) =>
+    pruneExternals(text, packages),
+  );
+};
+
+/** Matches a whole term, so `/orders` is found in `/orders/:id` but not in `/orders-archive`. */
+const mentionOf = (terms: readonly string[]): ((text: string) => boolean) => {
+  const escaped = terms.map((term) =>
+    term.replace(/[^\w\s]/g, "\\$&").replace(/^\w/, "(?<![\\w-])$&"),
+  );
+  const pattern = new RegExp(`(${escaped.join("|")})(?![\\w-])`);
+  return (text) => terms.length > 0 && pattern.test(text);
+};
+
+/** Takes out the files, and every trace of them in code, packages, recipes, settings and docs. */
+export const prune = (before: Tree, { isGone, parts, recipes, words }: Removal): Tree => {
+  let tree = pruneCode(before, withoutFiles(before, isGone));
+
+  const stillImported = packagesIn(tree);
+  const packages = new Set(
+    [...packagesIn(before)].filter((name) => !stillImported.has(name) && !name.startsWith("node:")),
+  );
+  const variables = new Set([...variablesLost(before, tree), ...words]);
+  const files = [...before.keys()].filter((path) => !tree.has(path));
+  const mentions = mentionOf([
+    ...variables,
+    ...files.map((path) => (path.startsWith("docs/") ? basename(path) : path)),
+    ...[...parts, ...packages].map((name) => `\`${name}\``),
+    ...parts.map((part) => `/${part}`),
+    ...recipes.map((recipe) => `just ${recipe}`),
+  ]);
+
+  tree = withoutPackages(tree, packages);
+  tree = mapFiles(tree, /^Justfile$/, (text) =>
+    dropParagraphs(text, (recipe) => recipes.includes(/^[\w-]+/m.exec(recipe)?.[0] ?? "")),
+  );
+  tree = mapFiles(tree, /^\.env\.example$/, (text) =>
+    dropParagraphs(text, (entry) => variables.has(/^# (\w+)=/m.exec(entry)?.[1] ?? "")),
+  );
+  tree = mapFiles(tree, /^(docker-compose|deploy\/.*|\.github\/workflows\/.*)\.ya?ml$/, (text) =>
+    pruneYaml(text, parts, variables),
+  );
+  return mapFiles(tree, /^(README|docs\/.*)\.md$/, (text) => pruneMarkdown(text, mentions));
+};
+
+export const withoutParts = (tree: Tree, parts: readonly string[]): Tree =>
+  prune(tree, {
+    isGone: (path) => parts.some((part) => belongsTo(part, path)),
+    parts,
+    recipes: parts.flatMap((part) => tracesOf(part).recipes ?? []),
+    words: parts.flatMap((part) => tracesOf(part).words ?? []),
+  });

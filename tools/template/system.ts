@@ -1,0 +1,85 @@
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+
+/** Stops a command with a message for its user, and no stack. */
+export class Refusal extends Error {}
+
+/** Runs a program with no shell in between, so a name or a path is never code. */
+export const run = (
+  cwd: string,
+  program: string,
+  args: readonly string[],
+  env: NodeJS.ProcessEnv = {},
+): string => {
+  try {
+    return execFileSync(program, args, {
+      cwd,
+      env: { ...process.env, ...env },
+      encoding: "utf8",
+      stdio: "pipe",
+      maxBuffer: 2 ** 28,
+    }).trimEnd();
+  } catch (cause) {
+    const stdout =
+      cause instanceof Error && "stdout" in cause && typeof cause.stdout === "string"
+        ? cause.stdout
+        : "";
+    throw new Refusal(
+      `${cause instanceof Error ? cause.message : String(cause)}\n${stdout}`.trim(),
+      { cause },
+    );
+  }
+};
+
+export const git = (cwd: string, ...args: string[]): string => run(cwd, "git", args);
+
+export const attempt = <A>(action: () => A): A | undefined => {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof Refusal) return undefined;
+    throw error;
+  }
+};
+
+/** Git cannot commit for someone who has not told it their name. */
+export const gitIdentity = (cwd: string, name: string): string[] =>
+  attempt(() => git(cwd, "var", "GIT_AUTHOR_IDENT"))
+    ? []
+    : ["-c", `user.name=${name}`, "-c", `user.email=${name}@localhost`];
+
+export const requireCleanWorkTree = (root: string): void => {
+  const changes = git(root, "status", "--porcelain", ".");
+  if (changes)
+    throw new Refusal(`This needs a clean work tree. Commit or stash these first:\n${changes}`);
+};
+
+export const inTempDir = async <A>(work: (directory: string) => A | Promise<A>): Promise<A> => {
+  const directory = mkdtempSync(join(tmpdir(), "template-"));
+  try {
+    return await work(directory);
+  } finally {
+    rmSync(directory, { recursive: true, force: true });
+  }
+};
+
+/** Gives "" when there is no more input. */
+export const ask = (question: string): Promise<string> =>
+  new Promise((resolve) => {
+    const terminal = createInterface({ input: process.stdin, output: process.stdout });
+    terminal.on("close", () => resolve(""));
+    terminal.question(question, (answer) => {
+      resolve(answer.trim());
+      terminal.close();
+    });
+  });
+
+export const exitOnRefusal = (error: unknown): void => {
+  const isUsage =
+    error instanceof Error && "code" in error && String(error.code).startsWith("ERR_PARSE_ARGS");
+  console.error(error instanceof Refusal || isUsage ? error.message : error);
+  process.exitCode = 1;
+};
