@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
@@ -153,4 +154,9 @@ test("production does not start without DATABASE_URL, and a wrong one is never p
   await expect(wireWith({ env: { DATABASE_URL: "hunter2" } })).rejects.toThrow(
     /DATABASE_URL: expected a URL that starts with postgres:\/\/ or postgresql:\/\/$/,
   );
+});
+
+test("wiring alone opens no database", async () => {
+  const { config } = await wireWith();
+  expect(readdirSync(config.database.dataDir)).toEqual([]);
 });

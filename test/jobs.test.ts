@@ -1,5 +1,6 @@
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
+import { sql } from "kysely";
 import * as c from "../src/codec";
 import { ConflictError, InternalError, UnavailableError, unwrap } from "../src/errors";
 import { listDeadLetters, redrive } from "../src/jobs";
@@ -107,5 +108,8 @@ test("stopping waits for the running job", async () => {
   );
   finish();
   await stopped;
-  expect(await jobs.boss().findJobs("test", { id })).toMatchObject([{ state: "completed" }]);
+  const { rows } = await sql`select state from pgboss.job where id = ${id}`.execute(
+    database.session,
+  );
+  expect(rows).toEqual([{ state: "completed" }]);
 });

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as t from "io-ts";
 import createFetchClient from "openapi-fetch";
@@ -10,12 +10,11 @@ import { echoRoutes } from "./support/echoRoutes";
 import { startApp } from "./support/service";
 import { withTools } from "./support/tools";
 
-test("the recipe writes a valid document without touching any data", () => {
-  const [DATA_DIR, file] = [tempDir(), join(tempDir(), "openapi.json")];
-  execFileSync("just", ["openapi", file], withTools({ DATA_DIR }));
+test("the recipe writes a document that a public validator accepts", () => {
+  const file = join(tempDir(), "openapi.json");
+  execFileSync("just", ["openapi", file], withTools());
   expect(JSON.parse(readFileSync(file, "utf8")).paths).toHaveProperty(["/health/live"]);
   expect(execFileSync("validate-api", [file], withTools())).toMatch(/"valid": true/);
-  expect(readdirSync(DATA_DIR)).toEqual([]);
 });
 
 test("the document has the mounted endpoints with their constraints, and openapi-fetch calls them", async () => {

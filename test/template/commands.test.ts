@@ -1,0 +1,121 @@
+import { existsSync, readdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { tempDir } from "../support/cleanup";
+import {
+  attempt,
+  commit,
+  copyOfTemplate,
+  create,
+  edit,
+  JUST,
+  just,
+  read,
+  run,
+  withPackages,
+} from "./support";
+
+jest.setTimeout(300_000);
+
+let template;
+beforeAll(() => (template = copyOfTemplate()));
+
+test("new refuses a bad name and a directory that has content", () => {
+  const directory = tempDir();
+  expect(attempt(template, JUST, ["new", directory, "--name", "$(touch x)"]).output).toContain(
+    "lowercase letters, digits and single hyphens",
+  );
+  expect(readdirSync(directory)).toEqual([]);
+  writeFileSync(join(directory, ".hidden"), "");
+  expect(attempt(template, JUST, ["new", directory, "--name", "a"]).output).toContain(
+    "is not empty",
+  );
+});
+
+test("in a terminal, new asks for what is missing, and a path is never code", () => {
+  const directory = join(tempDir(), "a b;$(touch x)");
+  const answers = `for prompt in "Name:asked" "registry:" "leave out:telemetry"; do until grep -q "\${prompt%:*}" "$1"; do sleep 0.1; done; echo "\${prompt#*:}"; done; until grep -q Created "$1"; do sleep 0.1; done`;
+  const log = join(tempDir(), "log");
+  writeFileSync(log, "");
+  run(
+    template,
+    "env",
+    `TARGET=${directory}`,
+    "timeout",
+    "120",
+    "bash",
+    "-c",
+    `(${answers}) | script --flush --quiet --return -c '${JUST} new "$TARGET"' "$1"`,
+    "-",
+    log,
+  );
+  expect(read(directory, "README.md")).toMatch(/^# asked\n/);
+  expect([existsSync(join(directory, "src/telemetry")), existsSync(join(template, "x"))]).toEqual([
+    false,
+    false,
+  ]);
+});
+
+test("rename turns a plain clone into what new would have made, and works again later", () => {
+  const clone = tempDir();
+  run(clone, "git", "clone", "--quiet", template, ".");
+  just(withPackages(clone), "rename", "billing");
+  commit(clone);
+  const treeOf = (cwd) => run(cwd, "git", "ls-tree", "-r", "HEAD");
+  expect(treeOf(clone)).toBe(treeOf(create(template)));
+
+  just(clone, "rename", "invoices");
+  expect(run(clone, "git", "diff", "--name-only").split("\n")).toEqual([
+    "README.md",
+    "deploy/kustomization.yaml",
+    "package-lock.json",
+    "package.json",
+  ]);
+});
+
+test.each(["class", "routes", "hello", "input", "Line Items"])(
+  "feature refuses the name %s",
+  (name) => {
+    expect(attempt(template, JUST, ["feature", name]).status).toBe(1);
+    expect(run(template, "git", "status", "--porcelain")).toBe("");
+  },
+);
+
+test("update-template keeps edits and removals, and leaves a real conflict as markers", () => {
+  const source = copyOfTemplate();
+  const service = withPackages(create(source, "--without", "profiles"));
+  just(service, "remove", "telemetry");
+  edit(service, "src/http/server.ts", "72_000", "90_000");
+  edit(service, "src/http/body.ts", "MAX_DEPTH = 32", "MAX_DEPTH = 8");
+  commit(service);
+  expect(just(service, "update-template")).toContain("up to date");
+
+  edit(
+    source,
+    "src/http/server.ts",
+    "connectionsCheckingInterval: 500",
+    "connectionsCheckingInterval: 250",
+  );
+  edit(source, "src/http/body.ts", "MAX_DEPTH = 32", "MAX_DEPTH = 64");
+  edit(source, "src/telemetry/sdk.ts", "= 500", "= 400");
+  edit(source, "src/init/wire.ts", 'upstream("profiles")', 'upstream("github")');
+  edit(source, "package.json", '"test": "jest"', '"test": "jest --verbose"');
+  writeFileSync(join(source, "docs/new.md"), "# New\n");
+  commit(source);
+
+  expect(attempt(service, JUST, ["update-template"])).toMatchObject({
+    status: 1,
+    output: expect.stringContaining("conflicts"),
+  });
+  expect(run(service, "git", "status", "--porcelain").split("\n")).toEqual([
+    "M  .template.json",
+    "A  docs/new.md",
+    "M  package.json",
+    "UU src/http/body.ts",
+    "M  src/http/server.ts",
+  ]);
+  expect(read(service, "src/http/server.ts")).toMatch(/90_000.*Interval: 250/s);
+  expect(read(service, "src/http/body.ts")).toMatch(/<<<<<<<.*= 8;.*=======.*= 64;.*>>>>>>>/s);
+  expect(JSON.parse(read(service, ".template.json")).commit).toBe(
+    run(source, "git", "rev-parse", "HEAD"),
+  );
+});

@@ -1,0 +1,75 @@
+import { existsSync, globSync, mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { copyOfTemplate, edit, getJson, just, read, run, serving } from "./support";
+
+jest.setTimeout(300_000);
+
+const PAGES = ["README.md", ...globSync("docs/*.md")];
+const blocksOf = (page: string, language: string) =>
+  [...read(".", page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, "gms"))].map(
+    ([, code]) => code,
+  );
+
+test("every link, source path and recipe in the docs exists", () => {
+  const recipes = just(".", "--summary").split(" ");
+  const missing = PAGES.flatMap((page) => {
+    const find = (pattern) => read(".", page).match(pattern) ?? [];
+    return [
+      ...find(/(?<=\]\()(?!http)[^)#]+/g).filter((link) => !existsSync(join(dirname(page), link))),
+      ...find(/(?<=`)(src|test|tools|deploy)\/[\w/.-]*(?=`)/g).filter(
+        (path) => !existsSync(path) && !path.includes("quotes"),
+      ),
+      ...find(/(?<=(^|`|npx )just )[a-z][\w-]+/gm).filter((recipe) => !recipes.includes(recipe)),
+    ];
+  });
+  expect(missing).toEqual([]);
+});
+
+test("the README's endpoint and walk, and the guide to endpoints, work as written", async () => {
+  const copy = copyOfTemplate();
+  mkdirSync(join(copy, "src/features/quotes"));
+  for (const [, path, code] of read(".", "docs/endpoints.md").matchAll(
+    /^In `([^`]+)`:\n\n```ts\n(.*?)^```/gms,
+  ))
+    writeFileSync(join(copy, path), code);
+  const imports =
+    'import * as c from "../../codec";\nimport { endpoint, handle } from "../../http";\n';
+  writeFileSync(
+    join(copy, "src/features/quotes/total.ts"),
+    imports + blocksOf("README.md", "ts")[0],
+  );
+  edit(copy, "src/init/wire.ts", "...health.routes", "...quoteRoutes(), route, $&");
+  edit(
+    copy,
+    "src/init/wire.ts",
+    /^/,
+    'import { quoteRoutes } from "../features/quotes/handler";\nimport { route } from "../features/quotes/total";\n',
+  );
+  run(copy, process.execPath, "node_modules/.bin/tsc");
+  just(copy, "test", "quotes");
+
+  const url = await serving(copy, "npm", "start");
+  expect(await getJson(`${url}/total/450?count=2`)).toEqual({ total: 900 });
+  const walk = blocksOf("README.md", "sh").at(-1).replace("localhost:8080", url);
+  const [, first, repeat, product] = run(copy, "bash", "-ec", walk)
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect([first.totalCents, repeat, product.stock]).toEqual([900, first, 8]);
+});
+
+test("the commands on the pages of the parts run", () => {
+  const copy = copyOfTemplate();
+  const script =
+    ["auth", "database", "jobs"].flatMap((page) => blocksOf(`docs/${page}.md`, "sh")).join("") +
+    blocksOf("docs/orders.md", "sh")[0];
+  const output = run(copy, "bash", "-ec", `PATH=$PWD/node_modules/.bin:$PATH\n${script}`);
+  expect(output).toMatch(/^eyJ.*every migration.*no dead letters.*Redrove 0 jobs.*whsec_/s);
+});
+
+test("the drift check fails when a variable changes and the docs do not", () => {
+  const copy = copyOfTemplate();
+  edit(copy, "src/init/env.ts", '"8080"', '"8081"');
+  expect(() =>
+    run(copy, process.execPath, "--import", "tsx", "tools/generate.ts", "--check"),
+  ).toThrow(/\.env\.example does not match.*configuration\.md does not match/s);
+});

@@ -1,0 +1,76 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { attempt, copyOfTemplate, create, getJson, just, read, run, serving } from "./support";
+
+jest.setTimeout(600_000);
+
+let template;
+beforeAll(() => (template = copyOfTemplate()));
+
+const install = (service: string) => run(service, "npm", "ci", "--prefer-offline", "--no-audit");
+const passesCi = (service: string) => run(service, "npx", "just", "ci");
+
+test("the full service has none of the template's baggage, passes its checks and answers", async () => {
+  const service = create(template, "--registry", "images.example/team");
+  expect(run(service, "git", "log", "--format=%s")).toBe("Create billing");
+  expect(
+    ["bench", ".ci", "test/template"].filter((path) => existsSync(join(service, path))),
+  ).toEqual([]);
+  expect(attempt(service, "git", ["grep", "-il", "wellspring"]).stdout).toBe("");
+  expect(JSON.parse(read(service, "package.json"))).toMatchObject({
+    name: "billing",
+    config: { registry: "images.example/team" },
+  });
+
+  install(service);
+  passesCi(service);
+  expect(await getJson(`${await serving(service, "npm", "start")}/products`)).toEqual({
+    items: [],
+    nextCursor: null,
+  });
+  expect(run(service, "git", "status", "--porcelain")).toBe("");
+});
+
+test("the minimal service has no trace of the parts, passes its checks with a new feature, and answers", async () => {
+  const service = create(template, "--minimal");
+  const words =
+    "postgres|pglite|kysely|database|pg-boss|jwks|telemetry|prometheus|/orders|/products|/profiles|DATA_DIR";
+  expect(
+    attempt(service, "git", [
+      "grep",
+      "-iE",
+      words,
+      "--",
+      ".",
+      ":!tools/template",
+      ":!.template.json",
+    ]).stdout,
+  ).toBe("");
+
+  install(service);
+  just(service, "check");
+  just(service, "feature", "pages");
+  passesCi(service);
+  expect(await getJson(`${await serving(service, "npm", "start")}/hello/Ada`)).toEqual({
+    message: "Hello, Ada!",
+  });
+});
+
+test("a service with a database, no examples and a generated feature passes its checks and answers", async () => {
+  const service = create(
+    template,
+    "--without",
+    "hello,products,orders,profiles,jobs,upstream,telemetry",
+  );
+  install(service);
+  just(service, "feature", "line-items");
+  passesCi(service);
+
+  const url = `${await serving(service, "npm", "start")}/line-items`;
+  const headers = {
+    authorization: `Bearer ${just(service, "token")}`,
+    "content-type": "application/json",
+  };
+  await fetch(url, { method: "POST", headers, body: '{"name":"First"}' });
+  expect((await getJson(url)).items).toMatchObject([{ name: "First" }]);
+});
