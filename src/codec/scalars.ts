@@ -37,7 +37,7 @@ export const scalar = <A>(
     values,
   });
 
-/** JSON allows both, but Postgres refuses one and UTF-8 has no bytes for the other. */
+/** JSON allows both, but an SQL text column refuses one and UTF-8 cannot hold the other. */
 const isStorable = (text: string): boolean => !text.includes("\0") && text.isWellFormed();
 const UNSTORABLE = "expected text with no NUL character or unpaired surrogate";
 

@@ -8,7 +8,7 @@ export interface InputProblem {
 export interface AppErrorOptions {
   /** Stable and machine-readable: clients branch on it. */
   readonly code?: string;
-  /** Whether the same work may succeed later. Jobs retry on it. */
+  /** Whether the same work may succeed later. */
   readonly retryable?: boolean;
   readonly cause?: unknown;
   /** Sent with the response, such as `Retry-After`. */

@@ -11,7 +11,7 @@ const toAppError = (thrown: unknown): AppError => {
   if (status === 400 && propertyOf(thrown, "name") === "URIError") {
     return new BadRequestError("The path has a bad percent-escape.", { cause: thrown });
   }
-  // Express middleware marks the client's mistakes with `expose`. A bare `status` may be an upstream's.
+  // Express middleware marks the client's mistakes with `expose`. A bare `status` may be another service's.
   if (typeof status === "number" && status >= 400 && status < 500 && propertyOf(thrown, "expose")) {
     const code = (STATUS_CODES[status] ?? "refused").toLowerCase().replace(/\W+/g, "_");
     return new AppError(status, String(propertyOf(thrown, "message")), { code, cause: thrown });

@@ -57,6 +57,14 @@ test("it asks before removing what depends on a part", () => {
   expect(changes()).toBe("");
 });
 
+test("a feature that is only handed a part in wire() counts as depending on it", () => {
+  edit(service, "src/init/wire.ts", "helloRoutes()", "helloRoutes(profiles)");
+  commit(service);
+  expect(attempt(service, JUST, ["remove", "profiles"]).output).toContain(
+    "depend on profiles: hello",
+  );
+});
+
 test("it refuses an unknown part, a dirty work tree, and a removal that it cannot finish", () => {
   expect(attempt(service, JUST, ["remove", "http"]).output).toContain("There is no part http");
   writeFileSync(join(service, "src/init/mine.test.ts"), 'import "../features/hello/domain";\n');

@@ -1,6 +1,7 @@
 import { importsIn } from "./imports";
+import { pruneGlue } from "./prune/code";
 import { Refusal } from "./system";
-import type { Tree } from "./tree";
+import { type Tree, withoutFiles } from "./tree";
 
 export interface Traces {
   /** Parts that it reaches only through `wire()`, so that no import shows it. */
@@ -65,5 +66,14 @@ export const dependentsOf = (tree: Tree, removed: readonly string[]): string[] =
 
   const gone = new Set(removed);
   for (const other of gone) for (const part of parts) if (needs(part, other)) gone.add(part);
+
+  // A feature that is handed a removed part in `wire()` would lose its routes.
+  const pruned = pruneGlue(
+    tree,
+    withoutFiles(tree, (path) => [...gone].some((part) => belongsTo(part, path))),
+  );
+  const handlerOf = (part: string): string => `src/features/${part}/handler.ts`;
+  for (const part of parts)
+    if (tree.has(handlerOf(part)) && !pruned.has(handlerOf(part))) gone.add(part);
   return [...gone].filter((part) => !removed.includes(part)).sort();
 };

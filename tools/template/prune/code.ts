@@ -101,11 +101,15 @@ const pruneOnce = (before: Tree, now: Tree): Tree => {
  * `now` lacks some files of `before`. Takes out whatever refers to them, then whatever referred to
  * that or served only that, until nothing changes.
  */
-export const pruneCode = (before: Tree, now: Tree): Tree => {
+export const pruneGlue = (before: Tree, now: Tree): Tree => {
   const next = pruneOnce(before, now);
-  if (next.size < now.size || [...next].some(([path, text]) => text !== now.get(path)))
-    return pruneCode(before, next);
+  const changed = next.size < now.size || [...next].some(([path, text]) => text !== now.get(path));
+  return changed ? pruneGlue(before, next) : next;
+};
 
+/** The same, but refuses if a file that is not ours to edit is left with a broken import. */
+export const pruneCode = (before: Tree, now: Tree): Tree => {
+  const next = pruneGlue(before, now);
   const stranded = importsIn(before).filter(
     ({ from, to }) => next.has(from) && !next.has(to) && !GLUE.test(from),
   );
