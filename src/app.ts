@@ -18,7 +18,10 @@ export const createApp = (config: Config, dependencies: Dependencies): Express =
 
   app.use(http.createRouter(dependencies.routes, dependencies.guards));
   for (const router of dependencies.plainRouters) app.use(router);
-  app.get("/openapi.json", http.serveOpenApi(config.api, dependencies.routes));
+  app
+    .route("/openapi.json")
+    .get(http.serveOpenApi(config.api, dependencies.routes))
+    .all(http.onlyGet);
   if (config.http.docsEnabled) app.use(http.docsPage());
 
   app.use(http.unmatched(dependencies.routes));

@@ -1,4 +1,5 @@
 import { createClient } from "../src/client";
+import * as c from "../src/codec";
 import { unwrap } from "../src/errors";
 import { echo, search } from "./support/echo";
 import { echoRoutes } from "./support/echoRoutes";
@@ -23,6 +24,15 @@ test("it encodes every part of the request, and decodes the response", async () 
 test("exchange gives the status and headers too", async () => {
   const { body, status, headers } = await unwrap(client.exchange(echo, { body: { text: "a" } }));
   expect([body, status, headers.has("x-request-id")]).toEqual([{ text: "a" }, 200, true]);
+});
+
+test("a null in the query is left out", async () => {
+  const other = await startFakeServer();
+  await createClient({ baseUrl: other.url }).call(
+    { ...echo, query: { a: c.nullable(c.string()) } },
+    { query: { a: null }, body: { text: "a" } },
+  )();
+  expect(other.requests[0].url).toBe("/echo");
 });
 
 test("a path value never leads to another endpoint", async () => {

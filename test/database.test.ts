@@ -160,3 +160,10 @@ test("wiring alone opens no database", async () => {
   const { config } = await wireWith();
   expect(readdirSync(config.database.dataDir)).toEqual([]);
 });
+
+test("DATABASE_URL may name a Unix socket", async () => {
+  const DATABASE_URL = "postgresql://ada:hunter2@/shop?host=/run/a:b";
+  expect((await wireWith({ env: { DATABASE_URL } })).config.database.url.reveal()).toBe(
+    DATABASE_URL,
+  );
+});

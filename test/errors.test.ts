@@ -83,8 +83,10 @@ test("an error after the headers ends the connection", async () => {
 
 test("an unknown path is a 404, and a wrong method a 405 with Allow", async () => {
   expect((await service.get("/nowhere")).body.code).toBe("not_found");
-  const { status, headers } = await service.delete("/search/a");
-  expect([status, headers.get("allow")]).toEqual([405, "GET, HEAD"]);
+  for (const path of ["/search/a", "/openapi.json", "/docs"]) {
+    const { status, headers } = await service.delete(path);
+    expect([status, headers.get("allow")]).toEqual([405, "GET, HEAD"]);
+  }
 });
 
 test.each([

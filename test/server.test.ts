@@ -1,8 +1,10 @@
+import { once } from "node:events";
 import express from "express";
 import * as TE from "fp-ts/TaskEither";
 import * as c from "../src/codec";
 import { createHealth, createRateLimiter, createRouter, endpoint, handle } from "../src/http";
 import { echoRoutes } from "./support/echoRoutes";
+import { logsOf } from "./support/logs";
 import { startApp } from "./support/service";
 import { openSocket } from "./support/socket";
 import { times, until } from "./support/until";
@@ -72,16 +74,17 @@ test("a request past its timeout gets a 503, and its signal fires", async () => 
   expect(calls[0].signal.aborted).toBe(true);
 });
 
-test("a handler that fails because of the timeout does not spoil the 503", async () => {
-  const route = handle(
-    endpoint(declaration),
-    ({ signal }) => new Promise((_, reject) => (signal.onabort = reject)),
+test("a handler that outlives its timeout spoils neither the 503 nor the log", async () => {
+  const route = handle(endpoint(declaration), ({ signal, res }) =>
+    once(signal, "abort").then(() => res.location("/late")),
   );
   const service = await startApp({
     env: { REQUEST_TIMEOUT: "500ms" },
     overrides: { routes: [route] },
   });
-  expect((await service.get("/it")).body.code).toBe("request_timeout");
+  expect(await logsOf(await service.get("/it"))).toMatchObject([
+    { status: 503, code: "request_timeout" },
+  ]);
 });
 
 test("the signal fires when the client leaves", async () => {
@@ -164,7 +167,9 @@ test("a failing check makes the service unready, but leaves it live", async () =
   const service = await startApp({
     overrides: { health: { ...health, addCheck: () => undefined } },
   });
-  expect((await service.get("/health/ready")).status).toBe(503);
+  expect(await logsOf(await service.get("/health/ready"))).toMatchObject([
+    { level: "warn", status: 503, err: { cause: { message: "down" } } },
+  ]);
   expect((await service.get("/health/live")).status).toBe(200);
 });
 

@@ -26,7 +26,10 @@ export interface AnyArguments {
 
 const asText = (fields: c.Fields = {}, values: object = {}): [string, string][] =>
   Object.entries(c.encode(c.object(fields), { ...values })).flatMap(([name, value]) =>
-    (c.isArray(value) ? value : [value]).map((item): [string, string] => [name, String(item)]),
+    // Text has no null, so it goes as an absent value.
+    (c.isArray(value) ? value : [value])
+      .filter((item) => item !== null)
+      .map((item): [string, string] => [name, String(item)]),
   );
 
 const pathSegment = (name: string, value = ""): string => {

@@ -36,6 +36,9 @@ export interface Definition<A, O> {
   /** The codec that this one only adds a rule to. */
   readonly wraps?: () => t.Mixed;
   readonly fields?: Fields;
+  readonly members?: readonly t.Mixed[];
+  /** The codecs of a collection's elements. */
+  readonly elements?: readonly t.Mixed[];
   readonly values?: readonly Literal[];
 }
 

@@ -1,9 +1,9 @@
 import * as t from "io-ts";
 import { type AnyCodec, Codec, definitionOf, delegateTo, type Fields } from "./Codec";
 import { array, record, tuple } from "./collections";
+import { intersect } from "./intersection";
 import { annotationOf, meta } from "./metadata";
 import { object, partial } from "./object";
-import { rootContext } from "./problems";
 import { refine } from "./refine";
 import { boolean, enumOf, integer, literal, number, string, unknown } from "./scalars";
 import { recursive, union } from "./union";
@@ -33,29 +33,8 @@ type Plain =
 
 const isPlain = (codec: AnyCodec): codec is Plain => "_tag" in codec;
 
-const intersect = (members: t.Mixed[]): t.Mixed =>
-  members.reduce((left, right) => {
-    const [ours, theirs] = [definitionOf(left)?.fields, definitionOf(right)?.fields];
-    if (ours && theirs) {
-      const shared = Object.entries(theirs).map(([key, field]): [string, t.Mixed] => [
-        key,
-        ours[key] ? intersect([ours[key], field]) : field,
-      ]);
-      return object({ ...ours, ...Object.fromEntries(shared) });
-    }
-    const both = t.intersection([left, right]);
-    return new Codec({
-      ...delegateTo(both),
-      // Each side would refuse the other's keys.
-      validate: (input, context) =>
-        both.validate(input, [...rootContext(both, "drop"), ...context.slice(1)]),
-      // So would each side's schema, which makes objects here a custom codec.
-      schema: (schemaOf) => {
-        const allOf = [schemaOf(left), schemaOf(right)];
-        return allOf.every(({ type }) => type && type !== "object") ? { allOf } : schemaOf(both);
-      },
-    });
-  });
+/** io-ts-types copies a codec, tag and all, to swap its `validate`. Only an original's `decode` is bound. */
+const isAlteredCopy = (codec: AnyCodec): boolean => !codec.decode.name.startsWith("bound ");
 
 const convert = (plain: Plain): t.Mixed => {
   switch (plain._tag) {
@@ -97,7 +76,7 @@ const convert = (plain: Plain): t.Mixed => {
     case "UnionType":
       return union(plain.types.map(adopt));
     case "IntersectionType":
-      return intersect(plain.types.map(adopt));
+      return plain.types.map(adopt).reduce(intersect);
     case "RefinementType":
       if (Object.is(plain, t.Int)) return integer();
       return refine(adopt(plain.type), {
@@ -117,7 +96,9 @@ const convert = (plain: Plain): t.Mixed => {
 const adoptOnce = (codec: t.Mixed): t.Mixed => {
   const annotation = annotationOf(codec);
   if (annotation) return meta(adopt(annotation.base), annotation.metadata);
-  return isPlain(codec) ? convert(codec) : (definitionOf(codec)?.rebuild?.(adopt) ?? codec);
+  const ours = isPlain(codec) ? convert(codec) : (definitionOf(codec)?.rebuild?.(adopt) ?? codec);
+  if (ours === codec || !isAlteredCopy(codec)) return ours;
+  return new Codec({ ...delegateTo(ours), name: codec.name, validate: codec.validate });
 };
 
 const adopted = new WeakMap<object, t.Mixed>();

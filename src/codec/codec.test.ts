@@ -74,6 +74,23 @@ test.each([
     { pin: "1234" },
     "/pin: expected an integer",
   ],
+  [c.union([c.meta(c.integer(), { secret: true }), t.null]), "1234", "expected an integer or null"],
+  [c.array(c.meta(c.integer(), { secret: true })), 1234, "expected an array"],
+  [
+    t.intersection([t.type({ a: t.Int }), Shape]),
+    { a: 1, kind: "circle", radius: 1, z: 1 },
+    '/z: unknown field "z": expected only a, kind, radius',
+  ],
+  [
+    t.intersection([t.partial({}), Period]),
+    { from: "2026-02-02", to: "2026-02-01" },
+    "/to: must not be before from",
+  ],
+  [
+    t.intersection([t.partial({}), Period]),
+    { from: "2026-02-02", to: "2026-02-02", z: 1 },
+    "/z: unknown field",
+  ],
   [c.object({ constructor: c.optional(c.string()) }), {}, "accepted"],
   [
     t.type({ a: t.array(t.union([t.string, t.null])) }),
@@ -135,6 +152,25 @@ test("a union keeps the fields of its fullest member that fits", () => {
   const codec = c.union([c.object({ a: c.number() }), c.object({ a: c.number(), b: c.number() })]);
   expect(c.encode(codec, valueOf(codec, { a: 1, b: 2 }))).toEqual({ a: 1, b: 2 });
 });
+
+test("a union member of optional fields does not swallow another's", () => {
+  const codec = t.union([t.type({ d: t.number }), t.partial({ a: t.number, b: t.number })]);
+  expect(c.encode(codec, valueOf(codec, { d: 1 }))).toEqual({ d: 1 });
+});
+
+test.each([[t.string], [c.string()]])(
+  "a copy of a codec with its own validate, as io-ts-types makes them, keeps it",
+  (base) => {
+    const validate = (input, context) =>
+      input === "1234" ? t.success(input) : t.failure(input, context, "not the pin");
+    const Pin = Object.assign(Object.create(Object.getPrototypeOf(base)), base, {
+      validate,
+      decode: (input) => validate(input, []),
+    });
+    expect(reportOf(c.object({ pin: Pin }), { pin: "nope" })).toBe("/pin: not the pin");
+    expect(c.describer().schemaOf(Pin)).toEqual({ type: "string" });
+  },
+);
 
 test("ours work inside plain io-ts", () => {
   expect(t.type({ id: c.brand(c.integer(), "Id") }).decode({ id: 1 })).toEqual(E.right({ id: 1 }));

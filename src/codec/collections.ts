@@ -37,6 +37,7 @@ export const array = <C extends t.Mixed>(item: C, length: Range = {}): ArrayCode
       minItems: length.min,
       maxItems: length.max,
     }),
+    elements: [item],
     rebuild: (swap) => array(swap(item), length),
   });
   return Object.assign(codec, { item });
@@ -63,6 +64,7 @@ export const tuple = <const Items extends readonly t.Mixed[]>(
       minItems: items.length,
       maxItems: items.length,
     }),
+    elements: items,
     rebuild: (swap) => tuple(items.map(swap)),
   });
 };
@@ -97,5 +99,6 @@ export const record = <A, O>(
       propertyNames: schemaOf(key),
       additionalProperties: schemaOf(value),
     }),
+    elements: [value],
     rebuild: (swap) => record(swap(key), swap(value)),
   });

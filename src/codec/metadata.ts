@@ -1,5 +1,5 @@
 import type * as t from "io-ts";
-import { type JsonSchema, layersOf } from "./Codec";
+import { definitionOf, type JsonSchema, layersOf } from "./Codec";
 
 export interface Metadata<A = unknown> {
   /** Makes the codec a named component in OpenAPI. */
@@ -30,8 +30,15 @@ export const meta = <C extends t.Mixed>(codec: C, metadata: Metadata<t.TypeOf<C>
   return copy;
 };
 
-export const isSecret = (codec: object): boolean =>
+/** A union or a collection of secrets is one too: a wrong value for it may well be the secret. */
+export const isSecret = (codec: object, seen = new Set<object>()): boolean =>
   layersOf(codec).some((layer) => {
+    if (seen.has(layer)) return false;
+    seen.add(layer);
     const annotation = annotationOf(layer);
-    return annotation !== undefined && (annotation.metadata.secret ?? isSecret(annotation.base));
+    if (annotation) return annotation.metadata.secret ?? isSecret(annotation.base, seen);
+    const definition = definitionOf(layer);
+    return (
+      (definition?.members ?? definition?.elements)?.some((inner) => isSecret(inner, seen)) ?? false
+    );
   });

@@ -41,16 +41,19 @@ const findTag = (
   return false;
 };
 
-/** The first member that fits. Objects that share a literal field are told apart by that field. */
+/** The member that fits best. Objects that share a literal field are told apart by that field. */
 export const union = <const Members extends readonly t.Mixed[]>(
   members: Members,
 ): Codec<t.TypeOf<Members[number]>, t.OutputOf<Members[number]>> => {
   // Put off until first use, since a member may be recursive and not exist yet.
   const tag = once(() => findTag(members));
-  // A member with fewer fields would match too, and drop the rest.
-  const largestFirst = once((): AnyCodec[] =>
-    members.toSorted((a, b) => Object.keys(fieldsOf(b)).length - Object.keys(fieldsOf(a)).length),
-  );
+  // A member that knows fewer of the value's fields may fit too, and would drop the rest.
+  const bestFirst = (value: unknown): readonly AnyCodec[] => {
+    if (!isRecord(value)) return members;
+    const known = (member: object): number =>
+      Object.keys(fieldsOf(member)).filter((key) => value[key] !== undefined).length;
+    return members.toSorted((a, b) => known(b) - known(a));
+  };
   const taggedMember = (value: unknown): AnyCodec | undefined => {
     const found = tag();
     if (!found || !isRecord(value)) return undefined;
@@ -67,7 +70,7 @@ export const union = <const Members extends readonly t.Mixed[]>(
       return t.failures(under(context, found.key, allowed, [{ value: input[found.key], context }]));
     }
     const failures: t.Errors[] = [];
-    for (const member of largestFirst()) {
+    for (const member of bestFirst(input)) {
       const result = member.validate(input, context);
       if (E.isRight(result)) return result;
       failures.push(result.left);
@@ -82,12 +85,13 @@ export const union = <const Members extends readonly t.Mixed[]>(
 
   const values = members.map((member) => definitionOf(member)?.values);
   return container({
+    members,
     values: values.every((each) => each !== undefined) ? values.flat() : undefined,
     name: [...new Set(members.map((member) => member.name))].join(" or "),
     is: (value) => members.some((member) => member.is(value)),
     validate,
     encode: (value) => {
-      const member = taggedMember(value) ?? largestFirst().find((each) => each.is(value));
+      const member = taggedMember(value) ?? bestFirst(value).find((each) => each.is(value));
       if (!member) throw new TypeError("Cannot encode a value that fits no member of its union.");
       return member.encode(value);
     },

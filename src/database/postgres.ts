@@ -11,7 +11,7 @@ export interface PoolConfig {
 }
 
 const MAX_PREPARED = 200;
-const IDLE_MS = 10_000;
+const SILENCE_MARGIN_MS = 2000;
 const PING_TIMEOUT_MS = 2000;
 
 const types = new pg.TypeOverrides();
@@ -19,7 +19,7 @@ types.setTypeParser(BIGINT_OID, parseBigint);
 
 /** With no listener, the error of a connection that Postgres drops would end the process. */
 const createPool = (config: pg.PoolConfig): pg.Pool =>
-  new pg.Pool({ types, keepAlive: true, idleTimeoutMillis: IDLE_MS, ...config })
+  new pg.Pool({ types, keepAlive: true, ...config })
     .on("connect", (client) => client.on("error", () => undefined))
     .on("error", ({ message }) =>
       withContext(undefined, () =>
@@ -59,8 +59,10 @@ export const postgresDriver = (
     ...target,
     max: poolSize,
     statement_timeout: timeoutMs,
-    idle_in_transaction_session_timeout: IDLE_MS + timeoutMs,
-    stream: () => socketThatGivesUp(IDLE_MS + timeoutMs),
+    idle_in_transaction_session_timeout: timeoutMs + SILENCE_MARGIN_MS,
+    // An idle connection is silent too, so the pool closes it before its socket gives up.
+    idleTimeoutMillis: timeoutMs,
+    stream: () => socketThatGivesUp(timeoutMs + SILENCE_MARGIN_MS),
   });
   if (prepare) nameStatements(pool);
   // Its own connection: a busy pool is no reason to take a replica out of service.

@@ -3,6 +3,7 @@ import type { RequestHandler } from "express";
 import Router from "express-promise-router";
 import type { Route } from "./handle";
 import { type ApiInfo, openApiDocument } from "./openapi";
+import { onlyGet } from "./router";
 
 /** The build copies these next to the bundle. */
 export const SWAGGER_FILES = ["swagger-ui-bundle.js", "swagger-ui.css", "favicon-32x32.png"];
@@ -42,5 +43,5 @@ export const docsPage = (): RequestHandler => {
       res.sendFile(basename(file), { root: dirname(file) }),
     );
   }
-  return router;
+  return router.all(["/", "/docs"], onlyGet);
 };

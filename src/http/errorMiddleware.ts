@@ -41,12 +41,18 @@ const STALE_HEADERS = [
   "content-disposition",
 ];
 
+/** A handler that outlives its request meets the abort, or finds the response gone. Neither is news. */
+const followsFromAbort = (error: AppError, abort: AppError | undefined): boolean =>
+  abort !== undefined &&
+  (error === abort ||
+    error.cause === abort ||
+    propertyOf(error.cause, "code") === "ERR_HTTP_HEADERS_SENT");
+
 export const sendError = (res: Response, error: AppError): void => {
   const { context } = res.locals;
   if (isAnswered(res) || res.closed) {
     // The request's own line has its outcome already, so this error needs another.
-    const isOurAbort = error === context.error || error.cause === context.error;
-    if (error.status >= 500 && !isOurAbort)
+    if (error.status >= 500 && !followsFromAbort(error, context.error))
       logging.error({ err: error }, "failed after the response");
     return;
   }

@@ -10,7 +10,7 @@ export { decodeRequest } from "./input";
 export { type Address, listen } from "./listen";
 export { type ApiInfo, openApiDocument } from "./openapi";
 export { createRateLimiter, type RateLimiter, type RateLimitStore } from "./rateLimit";
-export { createRouter, unmatched } from "./router";
+export { createRouter, onlyGet, unmatched } from "./router";
 export { allowOrigins, securityHeaders } from "./security";
 export { type RunningServer, type ServerConfig, startServer } from "./server";
 export { shedLoad } from "./shedLoad";

@@ -16,6 +16,12 @@ export const createRouter = (routes: readonly Route[], guards: Guards): RequestH
   return router;
 };
 
+const wrongMethod = (allow: string): Error =>
+  new MethodNotAllowedError(`This path takes ${allow}.`, { headers: { allow } });
+
+/** Ends a plain route that has only a GET. */
+export const onlyGet: RequestHandler = (_req, _res, next) => next(wrongMethod("GET, HEAD"));
+
 /** Answers what no route took: 405 when the path exists under other methods, else 404. */
 export const unmatched = (routes: readonly Route[]): RequestHandler => {
   const router = Router();
@@ -30,6 +36,6 @@ export const unmatched = (routes: readonly Route[]): RequestHandler => {
   return router.use((req) => {
     const allow = [...new Set(allowed.get(req))].join(", ");
     if (!allow) throw new NotFoundError("Nothing is served at this path.");
-    throw new MethodNotAllowedError(`This path takes ${allow}.`, { headers: { allow } });
+    throw wrongMethod(allow);
   });
 };

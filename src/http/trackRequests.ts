@@ -22,7 +22,8 @@ export const finalStatus = (res: Response): number =>
 const logRequest = (req: Request, res: Response): void => {
   const { error, startedAt } = res.locals.context;
   const status = finalStatus(res);
-  const level = isProbe(req) ? "debug" : status >= 500 ? "error" : "info";
+  const probeLevel = error?.cause === undefined ? "debug" : "warn";
+  const level = isProbe(req) ? probeLevel : status >= 500 ? "error" : "info";
   logging[level](
     {
       method: req.method,

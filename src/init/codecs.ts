@@ -80,7 +80,8 @@ export const url = (...schemes: readonly string[]): TextCodec<string> =>
       `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(" or ")}`,
       (input) =>
         schemes.some((scheme) => input.toLowerCase().startsWith(`${scheme}://`)) &&
-        URL.canParse(input)
+        // A Unix socket's URL has a user but no host.
+        URL.canParse(input.replace("@/", "@localhost/"))
           ? input
           : undefined,
     ),

@@ -108,7 +108,8 @@ export const variables = {
   DATABASE_TIMEOUT: {
     codec: duration(),
     default: "5s",
-    description: "The longest wait for a connection, and for a statement.",
+    description:
+      "The longest wait for a connection, and for a statement. A server that has gone silent gets 2 s more.",
   },
   DATABASE_PREPARE: {
     codec: boolean,

@@ -17,12 +17,15 @@ const QUEUE = {
   deadLetter: DEAD_LETTERS,
 };
 
+// With no timeout, two connections that go silent in a failover would stop all jobs for good.
+const POOL = { max: 2, connectionTimeoutMillis: 5000, query_timeout: 15_000, keepAlive: true };
+
 /** Installs pg-boss's own schema and the queues, unless they are there. */
 export const startBoss = async (database: Database, queues: readonly string[]): Promise<PgBoss> => {
   const location = await database.location();
   const boss = new PgBoss({
     ...("url" in location
-      ? { connectionString: location.url, max: 2, connectionTimeoutMillis: 5000 }
+      ? { connectionString: location.url, ...POOL }
       : { db: fromPglite(location.embedded), backend: "pglite" }),
     superviseIntervalSeconds: 10,
     monitorIntervalSeconds: 10,

@@ -1,8 +1,10 @@
 import * as TE from "fp-ts/TaskEither";
+import * as c from "../../src/codec";
+import { failoverProxy, ownPostgres } from "../support/database.server";
 import { isolatedEnv } from "../support/environment";
 import { runBundle } from "../support/process";
 import { wireWith } from "../support/service";
-import { until } from "../support/until";
+import { times, until } from "../support/until";
 
 test("a schedule runs its task", async () => {
   const { jobs, lifecycle } = (await wireWith({ env: await isolatedEnv() })).dependencies;
@@ -23,4 +25,22 @@ test("the dead-letter commands run from the build", async () => {
     code: 1,
     stderr: "Not the id of a dead letter: 7.\n",
   });
+});
+
+test("queries and jobs recover when every open connection goes silent", async () => {
+  const proxy = await failoverProxy((await ownPostgres()).url);
+  const { jobs, database, lifecycle } = (
+    await wireWith({ env: { ...proxy.env, DATABASE_TIMEOUT: "1s" } })
+  ).dependencies;
+  const run = jest.fn(TE.right);
+  const enqueue = jobs.define({ name: "test", payload: c.string(), run })(database.session);
+  await lifecycle.start();
+  await jobs.work();
+  await times(2, () => jobs.boss().getQueues());
+  await enqueue("before")();
+
+  proxy.silence();
+  expect((await enqueue("lost")()).left.status).toBe(503);
+  await enqueue("after")();
+  await until(() => run.mock.calls.flat().includes("after"), 50_000);
 });

@@ -1,9 +1,8 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
-import { homedir } from "node:os";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterThisFile } from "../support/cleanup";
+import { afterThisFile, tempDir } from "../support/cleanup";
 import { ownPostgres } from "../support/database.server";
 import { startCollector, TRACE_ID, TRACED } from "../support/telemetry";
 import { until } from "../support/until";
@@ -19,17 +18,19 @@ const env = {
   CONTAINER_ENGINE: "buildah",
 };
 const output = (command: string, ...args: string[]) =>
-  execFileSync(command, args, { env, encoding: "utf8", stdio: "pipe" }).trim();
+  execFileSync(command, args, { env, encoding: "utf8", stdio: "pipe", timeout: 300_000 }).trim();
 
 let image, container, root, config;
 beforeAll(() => {
   output("bash", ".ci/base-image.sh", BASE);
   // The build reaches npm as this machine does.
-  const mounts = [
-    [join(homedir(), ".npmrc"), "/root/.npmrc"],
-    [process.env.NODE_EXTRA_CA_CERTS, "/etc/ca.pem"],
-  ].filter(([path]) => path && existsSync(path));
-  const flags = mounts.map(([from, to]) => `--volume=${from}:${to}:ro`);
+  const npmrc = join(tempDir(), "npmrc");
+  writeFileSync(
+    npmrc,
+    `registry=${output("npm", "config", "get", "registry")}\ncafile=/etc/ca.pem\nfetch-retries=1\n`,
+  );
+  const certificates = process.env.NODE_EXTRA_CA_CERTS ?? "/etc/ssl/certs/ca-certificates.crt";
+  const flags = [`--volume=${npmrc}:/root/.npmrc:ro`, `--volume=${certificates}:/etc/ca.pem:ro`];
   image = output(JUST, "build", "--pull-never", `--build-arg=BASE=${BASE}`, ...flags)
     .split("\n")
     .at(-1);

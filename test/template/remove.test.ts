@@ -6,6 +6,7 @@ import {
   commit,
   copyOfTemplate,
   create,
+  edit,
   JUST,
   just,
   read,
