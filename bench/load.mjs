@@ -11,24 +11,27 @@ const lua = ({ method, path, headers = {}, body }) => {
   return `wrk.format("${method}", "${path}", {${table.join(", ")}}, ${body ? `'${body}'` : "nil"})`;
 };
 
-const scriptFor = ({ requests, status }) => `
+// Seeing each status costs wrk so much that it becomes the limit. Without that it still counts
+// those of 400 and above, which must be all or none.
+const scriptFor = ({ requests, status }, exact) => `
 local requests, turn, threads = nil, 0, {}
 unexpected = 0
 function setup(thread) table.insert(threads, thread) end
 function init() requests = {${requests.map(lua).join(",\n")}} end
 function request() turn = turn % #requests + 1 return requests[turn] end
-function response(status) if status ~= ${status} then unexpected = unexpected + 1 end end
+${exact ? `function response(status) if status ~= ${status} then unexpected = unexpected + 1 end end` : ""}
 function done(summary, latency)
   local e = summary.errors
+  local wrongClass = ${status >= 400 ? "summary.requests - e.status" : "e.status"}
   print(string.format('{"requests":%d,"micros":%d,"p99Micros":%d,"failures":%d}', summary.requests, summary.duration,
-    latency:percentile(99), threads[1]:get("unexpected") + e.connect + e.read + e.write + e.timeout))
+    latency:percentile(99), threads[1]:get("unexpected") + wrongClass + e.connect + e.read + e.write + e.timeout))
 end`;
 
 /** One round of wrk against one server. Any unexpected status fails the whole run. */
-export const runRound = async (server, workload, seconds) => {
+export const runRound = async (server, workload, seconds, { exact = false } = {}) => {
   const directory = mkdtempSync(join(tmpdir(), "bench-"));
   const script = join(directory, "load.lua");
-  writeFileSync(script, scriptFor(workload));
+  writeFileSync(script, scriptFor(workload, exact));
   const before = await server.usage();
   const { stdout } = await promisify(execFile)("wrk", [
     "-t1",

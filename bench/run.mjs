@@ -33,7 +33,7 @@ const footprint = async (server, env) => {
 const compare = async (servers, workload) => {
   const entrants = servers.filter(({ full }) => full || !workload.fullOnly);
   await assertEqualAnswers(entrants, workload);
-  for (const server of entrants) await runRound(server, workload, SECONDS);
+  for (const server of entrants) await runRound(server, workload, SECONDS, { exact: true });
   const rounds = Object.fromEntries(entrants.map(({ name }) => [name, []]));
   for (let round = 0; round < Number(options.rounds); round++) {
     // The order alternates, so that a drift in the machine favours nobody.
