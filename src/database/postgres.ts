@@ -1,6 +1,7 @@
 import { Socket } from "node:net";
 import { Kysely, PostgresDialect } from "kysely";
 import pg from "pg";
+import { propertyOf } from "../errors";
 import { logging, withContext } from "../logging";
 import { BIGINT_OID, type Driver, parseBigint } from "./driver";
 
@@ -11,6 +12,7 @@ export interface PoolConfig {
 }
 
 const MAX_PREPARED = 200;
+const IDLE_MS = 60_000;
 const SILENCE_MARGIN_MS = 2000;
 const PING_TIMEOUT_MS = 2000;
 
@@ -28,11 +30,18 @@ const createPool = (config: pg.PoolConfig): pg.Pool =>
     );
 
 /** `statement_timeout` is the server's, so it cannot end a wait for a server that has gone silent. */
-const socketThatGivesUp = (afterMs: number): Socket => {
-  const socket = new Socket();
-  return socket.setTimeout(afterMs, () =>
-    socket.destroy(new Error("Connection terminated: no reply")),
-  );
+const dropSilentConnections = (pool: pg.Pool, afterMs: number): void => {
+  const inUse = new WeakSet<object>();
+  pool
+    .on("acquire", (client) => inUse.add(client))
+    .on("release", (_error, client) => inUse.delete(client));
+  pool.on("connect", (client) => {
+    const socket = propertyOf(propertyOf(client, "connection"), "stream");
+    if (!(socket instanceof Socket)) return;
+    socket.setTimeout(afterMs).on("timeout", () => {
+      if (inUse.has(client)) socket.destroy(new Error("Connection terminated: no reply"));
+    });
+  });
 };
 
 /** Postgres parses and plans a named statement once per connection, instead of on every call. */
@@ -60,10 +69,9 @@ export const postgresDriver = (
     max: poolSize,
     statement_timeout: timeoutMs,
     idle_in_transaction_session_timeout: timeoutMs + SILENCE_MARGIN_MS,
-    // An idle connection is silent too, so the pool closes it before its socket gives up.
-    idleTimeoutMillis: timeoutMs,
-    stream: () => socketThatGivesUp(timeoutMs + SILENCE_MARGIN_MS),
+    idleTimeoutMillis: IDLE_MS,
   });
+  dropSilentConnections(pool, timeoutMs + SILENCE_MARGIN_MS);
   if (prepare) nameStatements(pool);
   // Its own connection: a busy pool is no reason to take a replica out of service.
   const probe = createPool({
