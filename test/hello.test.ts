@@ -16,6 +16,10 @@ test.each(["/hello", "/hello?name="])("%s greets the world", async (path) => {
   expect((await service.get(path)).body).toEqual({ message: "Hello, world!" });
 });
 
+test("spaces round a name are ignored", async () => {
+  expect((await service.get("/hello?name=+Ada%C2%A0")).body).toEqual({ message: "Hello, Ada!" });
+});
+
 test("a name has at most 100 characters, however many bytes they take", async () => {
   expect((await service.post("/hello", { json: { name: "🌊".repeat(100) } })).status).toBe(200);
   expect((await service.post("/hello", { json: { name: "a".repeat(101) } })).status).toBe(400);

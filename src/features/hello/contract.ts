@@ -1,7 +1,7 @@
 import * as c from "../../codec";
 import { endpoint } from "../../http/endpoint";
 
-const Name = c.meta(c.string({ min: 1, max: 100 }), { example: "Ada" });
+const Name = c.meta(c.string({ min: 1, max: 100, trim: true }), { example: "Ada" });
 
 const Greeting = c.meta(c.object({ message: c.string() }), { name: "Greeting" });
 export type Greeting = c.TypeOf<typeof Greeting>;

@@ -4,7 +4,7 @@ import { endpoint } from "../../http/endpoint";
 import { ifMatchHeader } from "../../http/etag";
 
 const Line = c.object({
-  sku: c.meta(c.string({ min: 1, max: 64 }), { example: "TEA-1" }),
+  sku: c.meta(c.string({ min: 1, max: 64, trim: true }), { example: "TEA-1" }),
   quantity: c.meta(c.integer({ min: 1, max: 1000 }), { example: 2 }),
 });
 export type Line = c.TypeOf<typeof Line>;

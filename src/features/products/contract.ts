@@ -3,7 +3,7 @@ import { pageOf, pageQuery } from "../../database/page";
 import { endpoint } from "../../http/endpoint";
 import { ifMatchHeader } from "../../http/etag";
 
-const Sku = c.meta(c.string({ min: 1, max: 64, pattern: /^[A-Za-z0-9][\w.-]*$/ }), {
+const Sku = c.meta(c.string({ min: 1, max: 64, trim: true, pattern: /^[A-Za-z0-9][\w.-]*$/ }), {
   example: "TEA-1",
 });
 
