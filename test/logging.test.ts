@@ -9,7 +9,7 @@ import { times, until } from "./support/until";
 let service;
 beforeAll(async () => {
   const router = Router()
-    .post("/work/:n", (req, res) => {
+    .post("/task/:n", (req, res) => {
       req.resume().on("end", async () => {
         logging.info({ n: req.params.n }, "after the body");
         await nextTurn();
@@ -27,17 +27,17 @@ test("every line carries its own request's id, on reused connections too", async
   for (const round of ["a", "b"]) {
     await times(20, async (index) => {
       const n = round + index;
-      const lines = await logsOf(await service.post(`/work/${n}`, { json: "x".repeat(100_000) }));
-      expect(lines.map((line) => line.n ?? line.path)).toEqual([n, n, `/work/${n}`]);
+      const lines = await logsOf(await service.post(`/task/${n}`, { json: "x".repeat(100_000) }));
+      expect(lines.map((line) => line.n ?? line.path)).toEqual([n, n, `/task/${n}`]);
     });
   }
 });
 
 test("a request's line has its method, route, status and duration, but not its query", async () => {
-  const line = (await logsOf(await service.post("/work/1?key=hunter2"))).at(-1);
+  const line = (await logsOf(await service.post("/task/1?key=hunter2"))).at(-1);
   expect(line).toMatchObject({
     method: "POST",
-    route: "/work/:n",
+    route: "/task/:n",
     status: 200,
     durationMs: expect.any(Number),
   });
