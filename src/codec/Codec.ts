@@ -84,3 +84,7 @@ export const isArray = (value: unknown): value is readonly unknown[] => Array.is
 /** Whether a field of this codec may be left out. */
 export const acceptsAbsence = (codec: AnyCodec): boolean =>
   codec.decode(undefined)._tag === "Right";
+
+export const undescribable = ({ name }: AnyCodec): never => {
+  throw new Error(`The codec ${name} has no JSON Schema. State one: meta(codec, { schema }).`);
+};

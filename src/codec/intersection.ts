@@ -1,6 +1,6 @@
 import * as E from "fp-ts/Either";
 import * as t from "io-ts";
-import { Codec, definitionOf, delegateTo, isRecord } from "./Codec";
+import { Codec, definitionOf, delegateTo, isRecord, undescribable } from "./Codec";
 import { object } from "./object";
 import { keyProblem, refusesUnknownKeys, rootContext } from "./problems";
 import { union } from "./union";
@@ -27,9 +27,7 @@ const checkBoth = (left: t.Mixed, right: t.Mixed): t.Mixed => {
     schema: (schemaOf) => {
       const allOf = [schemaOf(left), schemaOf(right)];
       if (allOf.every(({ type }) => type && type !== "object")) return { allOf };
-      throw new Error(
-        `The codec ${both.name} has no JSON Schema. State one: meta(codec, { schema }).`,
-      );
+      return undescribable(both);
     },
   });
 };

@@ -1,6 +1,6 @@
 import type * as t from "io-ts";
 import { adopt } from "./adopt";
-import { type AnyCodec, definitionOf, type JsonSchema } from "./Codec";
+import { type AnyCodec, definitionOf, type JsonSchema, undescribable } from "./Codec";
 import { annotationOf, type Metadata } from "./metadata";
 
 export const COMPONENTS = "#/components/schemas/";
@@ -11,12 +11,6 @@ export interface Describer {
   readonly components: Record<string, JsonSchema>;
 }
 
-const refuse = (codec: AnyCodec): never => {
-  throw new Error(
-    `The codec ${codec.name} has no JSON Schema. State one: meta(codec, { schema }).`,
-  );
-};
-
 const keywords = (codec: AnyCodec, { description, example, deprecated }: Metadata): JsonSchema => ({
   ...(description !== undefined && { description }),
   ...(example !== undefined && { examples: [codec.encode(example)] }),
@@ -24,7 +18,9 @@ const keywords = (codec: AnyCodec, { description, example, deprecated }: Metadat
 });
 
 /** Describes the JSON that codecs accept, as JSON Schema 2020-12. */
-export const describer = (onCustomCodec: (codec: AnyCodec) => JsonSchema = refuse): Describer => {
+export const describer = (
+  onCustomCodec: (codec: AnyCodec) => JsonSchema = undescribable,
+): Describer => {
   const components: Record<string, JsonSchema> = {};
   const owners = new Map<string, t.Mixed>();
 

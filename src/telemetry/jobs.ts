@@ -3,7 +3,7 @@ import { SpanKind } from "@opentelemetry/api";
 import { Gauge } from "prom-client";
 import type { JobsObserver } from "../jobs";
 import { durations } from "./durations";
-import { endSpan, inSpan } from "./spans";
+import { traced } from "./spans";
 import type { Telemetry } from "./telemetry";
 
 export const observeJobs = ({ registry, tracing }: Telemetry): JobsObserver => {
@@ -14,11 +14,9 @@ export const observeJobs = ({ registry, tracing }: Telemetry): JobsObserver => {
     observeRun: async (queue, run) => {
       const stopTimer = histogram.startTimer({ queue });
       const outcome = await (tracing
-        ? inSpan(`process ${queue}`, { kind: SpanKind.CONSUMER }, async (span) => {
-            const result = await run();
-            endSpan(span, result === "completed" ? undefined : result);
-            return result;
-          })
+        ? traced(`process ${queue}`, { kind: SpanKind.CONSUMER }, run, (result) =>
+            result === "completed" ? undefined : result,
+          )
         : run());
       stopTimer({ outcome });
       return outcome;

@@ -43,3 +43,16 @@ export const endSpan = (span: Span, failure: string | undefined): void => {
     span.setAttribute("error.type", failure).setStatus({ code: SpanStatusCode.ERROR });
   span.end();
 };
+
+/** Runs work that gives its failure as a value, under a span that ends with it. */
+export const traced = <A>(
+  name: string,
+  options: SpanOptions,
+  work: () => Promise<A>,
+  failureOf: (result: A) => string | undefined,
+): Promise<A> =>
+  inSpan(name, options, async (span) => {
+    const result = await work();
+    endSpan(span, failureOf(result));
+    return result;
+  });

@@ -3,7 +3,7 @@ import * as E from "fp-ts/Either";
 import { Gauge } from "prom-client";
 import type { UpstreamError, UpstreamObserver } from "../upstream";
 import { durations } from "./durations";
-import { endSpan, inSpan } from "./spans";
+import { traced } from "./spans";
 import type { Telemetry } from "./telemetry";
 
 const failureOf = (result: E.Either<UpstreamError, unknown>): string | undefined =>
@@ -29,13 +29,7 @@ export const observeUpstreams = ({ registry, tracing }: Telemetry): UpstreamObse
         kind: SpanKind.CLIENT,
         attributes: { "http.request.method": method, "peer.service": name },
       };
-      const result = await (tracing
-        ? inSpan(`${method} ${name}`, options, async (span) => {
-            const traced = await run();
-            endSpan(span, failureOf(traced));
-            return traced;
-          })
-        : run());
+      const result = await (tracing ? traced(`${method} ${name}`, options, run, failureOf) : run());
       stopTimer({ outcome: failureOf(result) ?? "ok" });
       return result;
     },
