@@ -73,3 +73,15 @@ test("it decodes errors in the service's own format", async () => {
   })();
   expect(left).toMatchObject({ kind: "problem", status: 422, problem: { oops: "no" } });
 });
+
+test("a wildcard keeps its slashes, and an escaped colon is plain", async () => {
+  const other = await startFakeServer();
+  const put = (name) =>
+    createClient({ baseUrl: other.url }).call(
+      { method: "put", path: "/*name\\:copy", params: { name: c.string() } },
+      { params: { name } },
+    )();
+  await put("a/b?c");
+  expect(other.requests[0].url).toBe("/a/b%3Fc:copy");
+  expect((await put("a/../b")).left.message).toMatch('name cannot be ".."');
+});

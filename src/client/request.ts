@@ -45,11 +45,21 @@ const asText = (fields: c.Fields = {}, values: object = {}): [string, string][] 
       .map((item): [string, string] => [name, String(item)]),
   );
 
-const pathSegment = (name: string, value = ""): string => {
+const pathSegment = (name: string, value: string): string => {
   // A URL cannot carry these: they would lead to another endpoint, escaped or not.
   if (["", ".", ".."].includes(value))
     throw new TypeError(`The path value ${name} cannot be "${value}".`);
   return encodeURIComponent(value);
+};
+
+const pathOf = ({ path, params = {} }: Endpoint, given: object = {}): string => {
+  const values = new URLSearchParams(asText(params, given));
+  return replaceParams(path, (name, isWildcard) => {
+    const segments = isWildcard
+      ? values.getAll(name).join("/").split("/")
+      : [values.get(name) ?? ""];
+    return segments.map((segment) => pathSegment(name, segment)).join("/");
+  });
 };
 
 /** The statuses that the endpoint answers with when it succeeds. */
@@ -62,8 +72,7 @@ export const toRequest = (
   baseUrl: string,
   headers: Headers,
 ): Request => {
-  const params = new Map(asText(endpoint.params, input.params));
-  const path = replaceParams(endpoint.path, (name) => pathSegment(name, params.get(name)));
+  const path = pathOf(endpoint, input.params);
   const query = new URLSearchParams(asText(endpoint.query, input.query)).toString();
   for (const [name, value] of asText(endpoint.headers, input.headers)) headers.append(name, value);
   // `Arguments` has held the value to this very body.

@@ -1,5 +1,6 @@
 import { globSync } from "node:fs";
 import { buildSync } from "esbuild";
+import { group } from "../../src/http";
 import { openPage } from "../support/browser";
 import { echoRoutes } from "../support/echoRoutes";
 import { startFakeServer } from "../support/fakeServer";
@@ -30,9 +31,10 @@ test("the client and every contract run in a browser, with no server code", asyn
   const site = await startFakeServer((_request, res) =>
     res.writeHead(200, { "content-type": "text/html; charset=utf-8" }).end("<p>"),
   );
+  const setTotal = (_req, res, next) => (res.set("x-total", "7"), next());
   const service = await startApp({
     env: { CORS_ORIGINS: site.url },
-    overrides: { routes: echoRoutes },
+    overrides: { routes: group({ use: [setTotal] }, echoRoutes) },
   });
   const { page } = await openPage();
   await page.goto(site.url);
@@ -42,5 +44,8 @@ test("the client and every contract run in a browser, with no server code", asyn
   expect(await page.evaluate(call("Zoë"))).toEqual({ _tag: "Right", right: { text: "Zoë" } });
   expect(await page.evaluate(`${call("")}.then(({ left }) => left.problem.code)`)).toBe(
     "invalid_request",
+  );
+  expect(await page.evaluate(`${call("")}.then(({ left }) => left.headers.get("x-total"))`)).toBe(
+    "7",
   );
 });

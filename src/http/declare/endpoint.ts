@@ -13,7 +13,7 @@ export interface RequestShape {
 }
 
 export interface Endpoint extends RequestShape {
-  readonly method: "get" | "post" | "put" | "patch" | "delete";
+  readonly method: "get" | "post" | "put" | "patch" | "delete" | "head" | "options";
   readonly path: `/${string}`;
   readonly summary: string;
   readonly description?: string;
@@ -37,10 +37,11 @@ export interface Endpoint extends RequestShape {
   readonly errors?: readonly number[];
 }
 
-type ParamsIn<Path> = Path extends `${string}:${infer Rest}`
-  ? Rest extends `${infer Name}/${infer Tail}`
-    ? Name | ParamsIn<Tail>
-    : Rest
+type Separator = "/" | "." | "-" | "," | "@" | "\\" | "{" | "}";
+type FirstName<Text> = Text extends `${infer Head}${Separator}${string}` ? FirstName<Head> : Text;
+
+type ParamsIn<Path> = Path extends `${infer Before}:${infer Rest}`
+  ? (Before extends `${string}\\` ? never : FirstName<Rest>) | ParamsIn<Rest>
   : never;
 
 /** Every `:name` in the path needs a codec, and a misspelt key (`scopes`) must not compile. */
@@ -80,8 +81,16 @@ export const answerOf = ({
 }: Pick<Endpoint, "response">): Answer<never, unknown> =>
   "send" in response ? response : jsonAnswer(response);
 
+export const isRead = ({ method }: Endpoint): boolean => method === "get" || method === "head";
+
 export const successStatus = ({ status, response }: Endpoint): number =>
   status ?? (response ? 200 : 204);
 
-export const replaceParams = (path: string, replace: (name: string) => string): string =>
-  path.replace(/:(\w+)/g, (_, name: string) => replace(name));
+/** As in Express: `:name` is one segment, `*name` is several, and a backslash makes a mark plain. */
+export const replaceParams = (
+  path: string,
+  replace: (name: string, isWildcard: boolean) => string,
+): string =>
+  path.replace(/\\.|[:*]\w+/g, (found) =>
+    found.startsWith("\\") ? found.slice(1) : replace(found.slice(1), found.startsWith("*")),
+  );

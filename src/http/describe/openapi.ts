@@ -5,6 +5,7 @@ import {
   answerOf,
   bodyOf,
   type Endpoint,
+  isRead,
   replaceParams,
   successStatus,
 } from "../declare/endpoint";
@@ -21,7 +22,7 @@ export interface ApiInfo {
 
 type Described = Pick<Route, "endpoint" | "prefix">;
 
-const isConditional = ({ etag, method }: Endpoint): boolean => etag === true && method === "get";
+const isConditional = (endpoint: Endpoint): boolean => endpoint.etag === true && isRead(endpoint);
 
 const errorStatuses = (endpoint: Endpoint, { invalidStatus = 400 }: ErrorFormat): number[] => {
   const access = accessOf(endpoint);
@@ -61,7 +62,8 @@ const response = (
 
 const responses = (endpoint: Endpoint, format: ErrorFormat, schemaOf: SchemaOf): object => {
   const etag = endpoint.etag ? { ETag: "The version of the resource." } : undefined;
-  const error = { content: { [format.type]: { schema: schemaOf(format.codec) } } };
+  const body = { [format.type]: { schema: schemaOf(format.codec) } };
+  const error = { content: endpoint.method === "head" ? undefined : body };
   const answers = Object.entries(answerOf(endpoint).describe(schemaOf, successStatus(endpoint)));
   const headers = { ...etag, ...endpoint.responseHeaders };
   const errors = errorStatuses(endpoint, format);
@@ -96,7 +98,9 @@ const parameters = (place: string, fields: c.Fields = {}, schemaOf: SchemaOf): o
 /** `GET /things/:id` is `getThingsById`. */
 const operationId = ({ method, path }: Endpoint): string =>
   method +
-  path.replaceAll(":", "by/").replace(/\W+(\w?)/g, (_, first: string) => first.toUpperCase());
+  replaceParams(path, (name) => `by/${name}`).replace(/\W+(\w?)/g, (_, first: string) =>
+    first.toUpperCase(),
+  );
 
 const operation = (
   { endpoint, prefix = "" }: Described,
@@ -129,7 +133,10 @@ export const openApiDocument = (
   const paths: Record<string, object> = {};
   let securitySchemes: object | undefined;
   for (const route of routes) {
-    const path = replaceParams(route.endpoint.path, (name) => `{${name}}`);
+    const path = replaceParams(route.endpoint.path, (name, isWildcard) =>
+      // OpenAPI has no template without a parameter, and a wildcard need not have a codec.
+      isWildcard && !route.endpoint.params?.[name] ? `*${name}` : `{${name}}`,
+    );
     paths[path] = {
       ...paths[path],
       [route.endpoint.method]: operation(route, errorFormat, schemaOf),

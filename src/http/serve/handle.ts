@@ -11,6 +11,7 @@ import {
   bodyOf,
   type Endpoint,
   type Given,
+  isRead,
   successStatus,
 } from "../declare/endpoint";
 import { allowsVersion, toEtag, type Versioned, versionsIn } from "../declare/etag";
@@ -81,7 +82,8 @@ export const handle = <E extends Endpoint>(
       const key = typeof id === "string" ? `caller:${id}` : `address:${req.ip ?? ""}`;
       return guards.rateLimiter(own ? `${name} ${key}` : key, own?.perMinute);
     };
-    const knowsOnlyIfMatch = method !== "get" && headers?.["if-match"] && !headers["if-none-match"];
+    const knowsOnlyIfMatch =
+      !isRead(endpoint) && headers?.["if-match"] && !headers["if-none-match"];
     const needsResult = response && "decode" in response && !c.acceptsAbsence(response);
 
     return async (req, res, next) => {

@@ -53,6 +53,15 @@ const textDecoder = (
   return (req) => c.decode(codec, read(source(req)), options);
 };
 
+/** Express gives a wildcard's segments, which suit a list. Any other codec gets the whole text. */
+const paramsOf = (fields: c.Fields = {}): ((req: Request) => (name: string) => unknown) => {
+  const sample = c.textReader(fields)(() => "one value");
+  return (req) => (name) => {
+    const value: unknown = req.params[name];
+    return c.isArray(value) && !c.isArray(sample[name]) ? value.join("/") : value;
+  };
+};
+
 const badRequest = (parts: Readonly<Record<InputProblem["in"], Decoding>>): BadRequestError => {
   const problems: InputProblem[] = [];
   let more = false;
@@ -73,7 +82,7 @@ const badRequest = (parts: Readonly<Record<InputProblem["in"], Decoding>>): BadR
 export const inputDecoder = <S extends RequestShape>(
   shape: S,
 ): ((req: Request, body?: Decoding) => Input<S>) => {
-  const decodeParams = textDecoder(shape.params, (req) => (name) => req.params[name]);
+  const decodeParams = textDecoder(shape.params, paramsOf(shape.params));
   const decodeQuery = textDecoder(shape.query, (req) => {
     const query = queryOf(req);
     // `tag[a]` is an object, which the codec refuses by name. Ignoring it would drop a filter.

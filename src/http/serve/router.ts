@@ -40,13 +40,21 @@ const formatErrorsAs =
     next();
   };
 
-/** A digit for each segment: fixed text comes first, then `:name.json`, `:name` and a wildcard. */
-const rankOf = ({ endpoint: { path } }: Route): string =>
+/**
+ * A digit for each segment: fixed text comes first, then `:name.json`, `:name` and a wildcard.
+ * The last digit puts a longer path first, and a HEAD before the GET that would answer for it.
+ */
+const rankOf = ({ endpoint: { path, method } }: Route): string =>
   path.replace(/\/[^/]*/g, (segment) => {
     if (segment.includes("*")) return "3";
     if (/^\/:\w+$/.test(segment)) return "2";
     return segment.includes(":") ? "1" : "0";
-  });
+  }) + (method === "head" ? "8" : "9");
+
+const onlyPreflightsOf =
+  (method: string): RequestHandler =>
+  (req, _res, next) =>
+    next(req.get("access-control-request-method")?.toLowerCase() === method ? undefined : "route");
 
 /** One router for all: a request that falls out of a sub-router waits a turn of the event loop. */
 export const createRouter = (routes: readonly Route[], guards: Guards): RequestHandler => {
@@ -58,14 +66,16 @@ export const createRouter = (routes: readonly Route[], guards: Guards): RequestH
   for (const route of routes.toSorted((a, b) => rankOf(a).localeCompare(rankOf(b)))) {
     const { endpoint, toMiddleware, use = [] } = route;
     const { method, path, errorFormat } = endpoint;
-    const shape = `${method} ${replaceParams(path, () => ":")}`;
+    const shape = `${method} ${replaceParams(path, (_, isWildcard) => (isWildcard ? "*" : ":"))}`;
     if (mounted.has(shape)) throw new Error(`${method.toUpperCase()} ${path} is mounted twice.`);
     mounted.add(shape);
     // These fixed paths are served after this router, and win too.
-    if (path.startsWith("/:"))
+    if (/^\/[:*]/.test(path))
       router.get(["/openapi.json", "/docs{/:file}"], (_req, _res, next) => next("router"));
     const first = errorFormat ? [formatErrorsAs(errorFormat)] : [];
     router[method](path, ...first, ...use, toMiddleware(guards, endpoint));
+    // A browser asks before it calls, and middleware such as `cors()` has to answer.
+    if (use.length > 0) router.options(path, onlyPreflightsOf(method), ...use);
   }
   return router;
 };

@@ -15,16 +15,16 @@ export const securityHeaders = (): RequestHandler => {
   };
 };
 
+/** `*` covers an endpoint's own headers. A client that does not know it still gets the named ones. */
+const EXPOSED = "*,content-disposition,etag,location,retry-after,www-authenticate,x-request-id";
+
 export const allowOrigins = (origins: readonly string[]): RequestHandler =>
-  cors({
-    origin: origins.includes("*") ? "*" : [...origins],
-    exposedHeaders: [
-      "content-disposition",
-      "etag",
-      "location",
-      "retry-after",
-      "www-authenticate",
-      "x-request-id",
-    ],
-    maxAge: 600,
-  });
+  cors((req, done) =>
+    done(null, {
+      origin: origins.includes("*") ? "*" : [...origins],
+      exposedHeaders: EXPOSED,
+      maxAge: 600,
+      // Any other OPTIONS is for an endpoint to answer.
+      preflightContinue: !req.headers["access-control-request-method"],
+    }),
+  );
