@@ -2,8 +2,9 @@ import { execFileSync } from "node:child_process";
 import { existsSync, fstatSync, readdirSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { endpoint, handle } from "../src/http";
-import { stream } from "../src/media";
+import * as c from "../src/codec";
+import { endpoint, group, handle } from "../src/http";
+import { bytes, stream, withHeaders } from "../src/media";
 import { tempDir } from "./support/cleanup";
 import { mediaRoutes } from "./support/media";
 import { startApp } from "./support/service";
@@ -62,8 +63,8 @@ test.each([
   ["/bytes", "text/plain", "a", 415, "image/*"],
   ["/byte-stream", "application/octet-stream", "a".repeat(2000), 413, "1024"],
   ["/upload", "application/json", "{}", 415, "multipart/form-data"],
-  ["/upload", "multipart/form-data", "a", 400, "Boundary"],
-  ["/upload", MULTIPART, inLatin1('name="n"'), 400, "expected text in UTF-8"],
+  ["/upload", "multipart/form-data", "a", 400, "needs a boundary"],
+  ["/upload", MULTIPART, inLatin1('name="n"'), 400, "is not valid UTF-8"],
   [
     "/upload",
     MULTIPART,
@@ -77,7 +78,7 @@ test.each([
     MULTIPART,
     '--b\r\nContent-Disposition: form-data; name="files"; filename="a"\r\n\r\nhalf',
     400,
-    "end of form",
+    "no closing boundary",
   ],
 ])("%s refuses %s with the reason", async (path, type, sent, status, reason) => {
   expect(await send(path, type, sent)).toMatchObject({
@@ -167,6 +168,62 @@ test("a download's name and type never act as a header or a page", async () => {
     "content-disposition": `attachment; filename=".._a___X_ _.html"; filename*=UTF-8''..%2Fa%22%0D%0AX%3A%20%C3%A9.html`,
     "content-security-policy": expect.stringContaining("sandbox"),
   });
+});
+
+test("a download keeps the parameters of its type", async () => {
+  const type = 'video/webm;codecs=vp8,opus; a="b c"';
+  const { headers } = await service.get(`/download?${new URLSearchParams({ name: "a", type })}`);
+  expect(headers.get("content-type")).toBe(type);
+});
+
+const answering = async (response, result, use = []) => {
+  const route = handle(
+    endpoint({ method: "get", path: "/it", summary: "", response }),
+    () => result,
+  );
+  return (await startApp({ overrides: { routes: group({ use }, [route]) } })).url + "/it";
+};
+
+test("declared headers replace those of middleware, but for its cookies", async () => {
+  const headers = { "X-Frame-Options": "DENY", "Set-Cookie": "b=2", "Content-Type": "image/png" };
+  const fields = Object.fromEntries(Object.keys(headers).map((name) => [name, c.string()]));
+  const setCookie = (_req, res, next) => (res.append("set-cookie", "a=1"), next());
+  const reply = await fetch(
+    await answering(withHeaders(fields, stream("image/*")), { headers, body: "" }, [setCookie]),
+  );
+  expect(Object.keys(headers).map((name) => reply.headers.get(name))).toEqual([
+    "DENY",
+    "a=1, b=2",
+    "image/png",
+  ]);
+});
+
+test("an answer that fails before it begins leaves none of its headers on the error", async () => {
+  const body = { [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(new Error("No.")) }) };
+  const response = withHeaders({ Digest: c.string() }, stream("text/plain"));
+  const reply = await fetch(await answering(response, { headers: { Digest: "a" }, body }));
+  expect([reply.status, reply.headers.get("digest")]).toEqual([500, null]);
+});
+
+test("a stream that is shorter than its declared length fails, and keeps no client waiting", async () => {
+  const response = withHeaders({ "Content-Length": c.integer() }, stream("text/plain"));
+  const url = await answering(response, { headers: { "Content-Length": 9 }, body: "abc" });
+  const read = fetch(url, { signal: AbortSignal.timeout(20_000) }).then((reply) => reply.text());
+  await expect(read).rejects.toMatchObject({ name: "TypeError" });
+});
+
+test("a stream of JSON is not described as a string", () => {
+  expect(stream("application/geo+json").describe(undefined, 200)[200].content).toEqual({
+    "application/geo+json": { schema: {} },
+  });
+});
+
+test("a client sends a file as the one declared type, and as its own where there is a choice", () => {
+  const typeFor = (types) => bytes(types).write(fileOf(1, "a.png", "image/png")).type;
+  expect([typeFor(undefined), typeFor(["image/*"])]).toEqual([
+    "application/octet-stream",
+    "image/png",
+  ]);
 });
 
 test("a stream is made no faster than it is read, and ends when its client leaves", async () => {

@@ -1,7 +1,13 @@
 import * as E from "fp-ts/Either";
 import type * as t from "io-ts";
 import * as c from "../codec";
-import { type Answer, answerOf, type Given, type ResponseOf } from "../http/contract";
+import {
+  type Answer,
+  answerOf,
+  type Exchange,
+  type Given,
+  type ResponseOf,
+} from "../http/contract";
 import { toPairs } from "./fields";
 
 /** Whatever `response` takes. */
@@ -56,6 +62,21 @@ export const oneOf = <const All extends Readonly<Record<number, Declared>>>(
   };
 };
 
+/** They replace those that middleware has set, but for its cookies. Gives the way back. */
+const setHeaders = ({ res }: Exchange, pairs: [string, unknown][]): (() => void) => {
+  const before = new Map(pairs.map(([name]) => [name, res.getHeader(name)]));
+  for (const name of before.keys()) {
+    const own = pairs.flatMap(([key, value]) => (key === name ? [String(value)] : []));
+    if (name.toLowerCase() === "set-cookie") res.append(name, own);
+    else res.setHeader(name, own.join(", "));
+  }
+  return () => {
+    for (const [name, value] of before)
+      if (value === undefined) res.removeHeader(name);
+      else res.setHeader(name, value);
+  };
+};
+
 /** Typed response headers. The handler gives `{ headers, body }`. */
 export const withHeaders = <F extends c.Fields, R extends Declared>(
   fields: F,
@@ -78,10 +99,15 @@ export const withHeaders = <F extends c.Fields, R extends Declared>(
         ]),
       );
     },
-    send: ({ headers, body }, exchange, status) => {
-      for (const [name, value] of toPairs(fields, headers))
-        exchange.res.append(name, String(value));
-      return inner.send(body, exchange, status);
+    send: async ({ headers, body }, exchange, status) => {
+      const undo = setHeaders(exchange, toPairs(fields, headers));
+      try {
+        await inner.send(body, exchange, status);
+      } catch (error) {
+        // They describe an answer that will not be given.
+        if (!exchange.res.headersSent) undo();
+        throw error;
+      }
     },
     receive: async (reply) => {
       const headers = c.decode(

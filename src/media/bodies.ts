@@ -6,7 +6,7 @@ import type { Body, Exchange } from "../http/contract";
 import { malformed, pairDecoder, requireType, toPairs } from "./fields";
 
 const FORM = "application/x-www-form-urlencoded";
-const ANY_BYTES = "application/octet-stream";
+export const ANY_BYTES = "application/octet-stream";
 
 export const BINARY = { type: "string", format: "binary" };
 
@@ -18,18 +18,20 @@ const describeAs = (
   content: Object.fromEntries(types.map((type) => [type, { schema }])),
 });
 
-/** In the charset that the request names, or else in UTF-8. */
-const readText = async (exchange: Exchange): Promise<E.Either<string, string>> => {
-  const charset = /;\s*charset="?([\w-]+)/i.exec(exchange.req.get("content-type") ?? "")?.[1];
-  if (!charset || /^utf-?8$/i.test(charset)) return c.decodeText(await exchange.bytes());
+/** In the charset that the media type names, or else in UTF-8, of which ASCII is a part. */
+export const textIn = (type: string | undefined, sent: Uint8Array): E.Either<string, string> => {
+  const charset = /;\s*charset="?([\w-]+)/i.exec(type ?? "")?.[1];
+  if (!charset || /^(utf-?8|(us-)?ascii)$/i.test(charset)) return c.decodeText(sent);
   const decoder = E.tryCatch(() => new TextDecoder(charset, { fatal: true }), String);
   if (E.isLeft(decoder)) throw new UnsupportedMediaTypeError("Send the text in UTF-8.");
-  const sent = await exchange.bytes();
   return E.tryCatch(
     () => decoder.right.decode(sent),
     () => `is not valid ${charset}`,
   );
 };
+
+const readText = async ({ req, bytes }: Exchange): Promise<E.Either<string, string>> =>
+  textIn(req.get("content-type"), await bytes());
 
 export const form = <F extends c.Fields>(
   fields: F,
@@ -82,7 +84,10 @@ const raw = <A>(
     if (!types.includes("*/*")) requireType(exchange, types);
     return E.right(await read(exchange));
   },
-  write: (body) => ({ type: ("type" in body && body.type) || types[0], body }),
+  write: (body) => {
+    const hasChoice = types.length > 1 || types.some((type) => type.includes("*"));
+    return { type: (hasChoice && "type" in body && body.type) || types[0], body };
+  },
 });
 
 /** The whole body in memory. */

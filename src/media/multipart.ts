@@ -21,8 +21,7 @@ export interface FileLimits {
 
 export type ReadParts = (
   exchange: Exchange,
-  files: ReadonlyMap<string, FileLimits>,
-  dropsUnknown: boolean,
+  form: { fields: c.Fields; files: ReadonlyMap<string, FileLimits>; dropsUnknown: boolean },
 ) => Promise<Pairs>;
 
 /** The app setting that holds the parser, which needs Node and so cannot be imported here. */
@@ -31,7 +30,7 @@ export const PARTS_READER = "multipart reader";
 const MULTIPART = "multipart/form-data";
 const DEFAULT_COUNT = 10;
 
-const FileName = c.string({ max: 1000 });
+const Label = c.string({ max: 1000 });
 
 const isUpload = (value: unknown): value is Upload =>
   c.isRecord(value) && typeof value.stream === "function";
@@ -41,9 +40,12 @@ const anyFile = new t.Type<Upload>(
   isUpload,
   (input, context) => {
     if (!isUpload(input)) return t.failure(input, context);
-    const wrongName = FileName.decode(input.name)._tag === "Left";
-    return wrongName
-      ? t.failure(input, context, "expected a file name of up to 1000 characters, with no NUL")
+    return [input.name, input.type].some((text) => Label.decode(text)._tag === "Left")
+      ? t.failure(
+          input,
+          context,
+          "expected a file name and type of up to 1000 characters, with no NUL",
+        )
       : t.success(input);
   },
   t.identity,
@@ -78,12 +80,11 @@ export const multipart = <F extends c.Fields>(
   options: c.DecodeOptions = {},
 ): Body<c.Decoded<F>, c.Draft<c.ObjectCodec<F>>> => {
   const [decode, files] = [pairDecoder(fields, options), fileLimitsOf(fields)];
+  const dropsUnknown = options.unknownKeys === "drop";
   return {
     describe: (schemaOf) => ({
       required: true,
-      content: {
-        [MULTIPART]: { schema: schemaOf(c.object(fields), options.unknownKeys === "drop") },
-      },
+      content: { [MULTIPART]: { schema: schemaOf(c.object(fields), dropsUnknown) } },
     }),
     read: async (exchange) => {
       requireType(exchange, [MULTIPART]);
@@ -92,7 +93,7 @@ export const multipart = <F extends c.Fields>(
       );
       const readParts = setting(PARTS_READER);
       if (!readParts) throw new Error("A multipart body needs acceptUploads(app).");
-      return decode(await readParts(exchange, files, options.unknownKeys === "drop"));
+      return decode(await readParts(exchange, { fields, files, dropsUnknown }));
     },
     write: (value) => {
       const body = new FormData();

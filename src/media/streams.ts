@@ -1,5 +1,5 @@
 import type { Answer, Exchange } from "../http/contract";
-import { BINARY } from "./bodies";
+import { ANY_BYTES, BINARY } from "./bodies";
 
 type Chunk = string | Uint8Array;
 
@@ -23,6 +23,8 @@ const drained = ({ res }: Exchange): Promise<void> =>
 /** Takes the next piece only once the client has room for it, and ends the source if it leaves. */
 export const pump = async (content: Content, exchange: Exchange): Promise<void> => {
   const { req, res } = exchange;
+  // A length that is wrong ends the answer with an error, and never spills into the next one.
+  res.strictContentLength = true;
   if (typeof content === "string" || ArrayBuffer.isView(content)) return void res.end(content);
   const isOver = (): boolean => res.destroyed || res.writableEnded || req.method === "HEAD";
   for await (const chunk of content) {
@@ -32,19 +34,20 @@ export const pump = async (content: Content, exchange: Exchange): Promise<void> 
   res.end();
 };
 
-/** Text or bytes of one media type, such as `text/csv`. The client gets the `Response`. */
+const schemaFor = (type: string): object => {
+  if (/[/+]json(;|$)/.test(type)) return {};
+  return type.startsWith("text/") ? { type: "string" } : BINARY;
+};
+
+/** Text or bytes of a media type. With a range, such as `image/*`, the handler sets the type. */
 export const stream = (type: string): Answer<Content, Response> => ({
   describe: (_schemaOf, status) => ({
-    [status]: {
-      content: {
-        [type.replace(/;.*/, "")]: {
-          schema: type.startsWith("text/") ? { type: "string" } : BINARY,
-        },
-      },
-    },
+    [status]: { content: { [type.replace(/;.*/, "")]: { schema: schemaFor(type) } } },
   }),
   send: (content, exchange, status) => {
-    exchange.res.status(status).set("content-type", type);
+    const res = exchange.res.status(status);
+    if (!type.includes("*")) res.set("content-type", type);
+    else if (!res.hasHeader("content-type")) res.set("content-type", ANY_BYTES);
     return pump(content, exchange);
   },
   receive: (response) => Promise.resolve(response),
@@ -57,7 +60,7 @@ export interface Download<C = Content> {
   readonly content: C;
 }
 
-const SAFE_TYPE = /^[\w.+-]+\/[\w.+-]+(; ?[\w-]+=[\w.-]+)*$/;
+const SAFE_TYPE = /^[\w.+-]+\/[\w.+-]+( ?; ?[\w-]+=([\w.,+-]+|"[\w .,+-]*"))*$/;
 
 /** RFC 6266: a harmless name for old clients, and the exact one percent-encoded. */
 const attachment = (name: string): string => {
@@ -81,13 +84,9 @@ export const download: Answer<Download, Download<Response>> = {
   }),
   send: ({ name, type, size, content }, exchange, status) => {
     const { res } = exchange;
-    res
-      .status(status)
-      .setHeader("content-type", SAFE_TYPE.test(type) ? type : "application/octet-stream");
+    res.status(status).setHeader("content-type", SAFE_TYPE.test(type) ? type : ANY_BYTES);
     res.setHeader("content-disposition", attachment(name));
     res.setHeader("content-security-policy", "default-src 'none'; sandbox");
-    // A size that is wrong ends the answer with an error, and never spills into the next one.
-    res.strictContentLength = true;
     if (size !== undefined) res.setHeader("content-length", size);
     return pump(content, exchange);
   },

@@ -1,0 +1,109 @@
+import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
+import * as fc from "fast-check";
+import * as c from "../src/codec";
+import { endpoint, handle } from "../src/http";
+import { file, multipart } from "../src/media";
+import { partsOf } from "../src/media/parts";
+import { startApp } from "./support/service";
+
+let service;
+beforeAll(async () => {
+  const fields = {
+    doc: c.optional(file({ max: "1kb", types: ["text/*"] })),
+    note: c.optional(c.string()),
+  };
+  const body = multipart(fields, { unknownKeys: "drop" });
+  const route = handle(
+    endpoint({ method: "post", path: "/form", summary: "", body, response: c.unknown }),
+    async ({ body: { doc, note } }) => ({
+      note,
+      doc: doc && { name: doc.name, type: doc.type, text: String(await buffer(doc.stream())) },
+    }),
+  );
+  service = await startApp({ overrides: { routes: [route] } });
+});
+
+const send = (body) =>
+  service.post("/form", { body, headers: { "content-type": 'multipart/form-data; boundary="b"' } });
+const part = (head, content = "hi") => `--b\r\nContent-Disposition: ${head}\r\n\r\n${content}\r\n`;
+const form = (...parts) => `${parts.join("")}--b--`;
+
+test.each([
+  ['form-data; name="doc"; filename="end\\"', "end\\"],
+  ['form-data; name="doc"; filename="a\\\\b;%22.txt"', 'a\\\\b;".txt'],
+  ['form-data; name="doc"; filename="a\\"b.txt"', 'a"b.txt'],
+  ['form-data; name="doc"; filename="a.txt";', "a.txt"],
+  ["form-data; name=doc[]; filename=my é.txt", "my é.txt"],
+  ["form-data; name=doc; filename=\"=?utf-8?B?w6k=?=\"; filename*=utf-8''%C3%A9", "é"],
+  ['attachment; NAME="doc";\r\n filename="a"\r\nContent-MD5: x', "a"],
+])("a file under %j arrives, named %j", async (head, name) => {
+  expect((await send(form(part(head)))).body.doc).toEqual({ name, type: "text/plain", text: "hi" });
+});
+
+test("a file keeps a name in Latin-1, and its type as it was written", async () => {
+  const type = "Text/CSV; charset=windows-1252";
+  const sent = form(part(`form-data; name="doc"; filename="é"\r\nContent-Type: ${type}`));
+  expect((await send(Buffer.from(sent, "latin1"))).body.doc).toMatchObject({ name: "é", type });
+});
+
+test.each([
+  ["", "\xEF\xBF\xBD", "\uFFFD"],
+  ['; filename="note"', "hi", "hi"],
+  ["\r\nContent-Type: text/plain; charset=windows-1252", "\x80\x93", "€“"],
+  ["\r\nContent-Type: text/plain; charset=US-ASCII", "\xC3\xA9", "é"],
+])("text with %j is read as it was meant", async (more, bytes, note) => {
+  const sent = form(
+    part("form-data; name=other", "\xFF"),
+    part(`form-data; name=note${more}`, bytes),
+  );
+  expect((await send(Buffer.from(sent, "latin1"))).body).toEqual({ note });
+});
+
+test("a preamble, padding, a part with no content and an epilogue hide no part", async () => {
+  const empty = "before\r\n--b \r\nContent-Disposition: form-data; name=doc\r\n\r\n";
+  const sent = `${form(empty, part("form-data; name=note"))}\r\nafter`;
+  expect((await send(sent)).body).toEqual({ note: "hi" });
+});
+
+test.each([
+  [400, "has no name", part("form-data")],
+  [400, "no filename", part("form-data; name=doc")],
+  [
+    400,
+    "no empty line",
+    `--b\r\nContent-Disposition: form-data; name=note\r\n${part("a; name=b")}`,
+  ],
+  [400, "inside a part", part("form-data; name=note", "a\r\n--bc\r\n\r\n")],
+  [400, "over 16 KB", part(`form-data; name=${"a".repeat(17_000)}`)],
+  [400, "CRLF", part("form-data; name=note").replaceAll("\r", "")],
+  [400, "no NUL", part("form-data; name=doc; filename=a\r\nContent-Type: text/\0")],
+  [415, "Transfer-Encoding", part("form-data; name=note\r\nContent-Transfer-Encoding: base64")],
+])("a %i says %j", async (status, reason, sent) => {
+  expect(await send(form(sent))).toMatchObject({ status, text: expect.stringContaining(reason) });
+});
+
+test("every file of a FormData comes out whole, wherever the network cuts the body", async () => {
+  const nearBoundary = fc.constantFrom("\r", "\n", "-", "\r\n------formdata", "\r\n\r\n", "é");
+  const files = fc.array(
+    fc.record({
+      filename: fc.string({ minLength: 1, unit: fc.constantFrom(...'a é"\\;=\n') }),
+      text: fc.string({ unit: nearBoundary }),
+    }),
+    { minLength: 1, maxLength: 4 },
+  );
+  const property = fc.asyncProperty(files, fc.integer({ min: 1, max: 90 }), async (sent, size) => {
+    const data = new FormData();
+    for (const { filename, text } of sent) data.append("doc", new File([text], filename));
+    const encoded = new Response(data);
+    const bytes = await encoded.bytes();
+    const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, index) =>
+      bytes.subarray(index * size, (index + 1) * size),
+    );
+    const received = [];
+    for await (const each of partsOf(Readable.from(chunks), encoded.headers.get("content-type")))
+      received.push({ filename: each.filename, text: String(await buffer(each.content)) });
+    expect(received).toEqual(sent);
+  });
+  await fc.assert(property, { seed: 7578, numRuns: 200 });
+});
