@@ -13,34 +13,27 @@ const Headers = record(string(), string());
 /** The app setting that holds the service's `ErrorFormat`. */
 export const ERROR_FORMAT = "error format";
 
-const isMarked = (thrown: unknown): boolean => typeof propertyOf(thrown, "expose") === "boolean";
-
 /** The status that Express middleware meant. A bare `status` may be another service's, so it is none. */
-const refusalStatus = (thrown: unknown, res: Response): unknown => {
-  const { name, code, status } = isRecord(thrown) ? thrown : {};
+const refusalStatus = (thrown: Record<string, unknown>, res: Response): unknown => {
+  const { name, code, status, expose } = thrown;
   if (name === "MulterError") return /^LIMIT_(?!UNEXPECTED)/.test(String(code)) ? 413 : 400;
   // The marks of http-errors and of express-jwt. Passport sets the response's status itself.
-  return isMarked(thrown) || name === "UnauthorizedError" ? status : res.statusCode;
+  return typeof expose === "boolean" || name === "UnauthorizedError" ? status : res.statusCode;
 };
 
-const toAppError = (thrown: unknown, res: Response): AppError => {
-  if (thrown instanceof AppError) return thrown;
-  if (propertyOf(thrown, "status") === 400 && propertyOf(thrown, "name") === "URIError")
-    return badEscape("path", thrown);
+const toAppError = (cause: unknown, res: Response): AppError => {
+  if (cause instanceof AppError) return cause;
+  const thrown = isRecord(cause) ? cause : {};
+  if (thrown.status === 400 && thrown.name === "URIError") return badEscape("path", cause);
+  const isMarked = typeof thrown.expose === "boolean";
   const status = refusalStatus(thrown, res);
-  if (typeof status !== "number" || status < 400 || status > (isMarked(thrown) ? 599 : 499))
-    return new InternalError("Unexpected error.", { cause: thrown });
+  if (typeof status !== "number" || status < 400 || status > (isMarked ? 599 : 499))
+    return new InternalError("Unexpected error.", { cause });
   const title = STATUS_CODES[status] ?? "Refused";
-  const message = propertyOf(thrown, "expose")
-    ? String(propertyOf(thrown, "message"))
-    : `${title}.`;
+  const message = thrown.expose ? String(thrown.message) : `${title}.`;
   const code = title.toLowerCase().replace(/\W+/g, "_");
-  const headers = propertyOf(thrown, "headers");
-  return new AppError(status, message, {
-    code,
-    cause: thrown,
-    ...(isMarked(thrown) && Headers.is(headers) && { headers }),
-  });
+  const headers = isMarked && Headers.is(thrown.headers) ? thrown.headers : undefined;
+  return new AppError(status, message, { code, cause, headers });
 };
 
 export const toProblem = (error: AppError, requestId: string, status = error.status): Problem => ({
