@@ -1,7 +1,7 @@
 import pino from "pino";
 import { currentContext } from "./context";
 import { watchStdout, writeToStdout } from "./output";
-import { isSensitive, redact, REDACTED, redactFields } from "./redact";
+import { isHidden, redact, REDACTED, redactFields } from "./redact";
 
 export interface LoggingConfig {
   readonly level: pino.LevelWithSilent;
@@ -18,8 +18,7 @@ export const logging: pino.Logger = pino(
     // Only this sees the message, what is formatted into it, and a child logger's bindings too.
     redact: {
       paths: ["*"],
-      censor: (value, [key]) =>
-        isSensitive(key) && typeof value !== "number" ? REDACTED : redact(value),
+      censor: (value, [key]) => (isHidden(String(key), value) ? REDACTED : redact(value)),
     },
     mixin: () => {
       const context = currentContext();

@@ -56,11 +56,11 @@ export const redactUrls = (text: string): string =>
         .replace(AFTER_SCHEME, `$1 ${REDACTED}`)
         .replace(IN_TEXT, (...groups: unknown[]) => groups.slice(1, -2).join("") + REDACTED);
 
-export const isSensitive = (key: unknown): boolean =>
-  typeof key === "string" && SENSITIVE_KEY.test(key);
+const isSensitive = (key: unknown): boolean => typeof key === "string" && SENSITIVE_KEY.test(key);
 
-const isCount = (key: string, value: unknown): boolean =>
-  typeof value === "number" && key.endsWith("s");
+/** A number under a plural, such as `totalTokens`, is only a count. */
+export const isHidden = (key: string, value: unknown): boolean =>
+  isSensitive(key) && !(typeof value === "number" && key.endsWith("s"));
 
 /** The tag also finds errors from another realm, such as Node's own under Jest. */
 const isError = (value: object): value is Error =>
@@ -80,12 +80,8 @@ const plainOf = (value: object, inError: boolean): unknown => {
   if (value instanceof EventEmitter || (inError && "headers" in value)) {
     // A request, a response or a connection can hold a credential under any name.
     const url = typeof field("url") === "string" ? String(field("url")).split("?")[0] : undefined;
-    return {
-      ...Object.fromEntries(
-        ["method", "status", "code", "message"].map((name) => [name, field(name)]),
-      ),
-      url,
-    };
+    const safe = ["method", "status", "code", "message"].map((name) => [name, field(name)]);
+    return { ...Object.fromEntries(safe), url };
   }
   if ("toJSON" in value && typeof value.toJSON === "function")
     return Reflect.apply(value.toJSON, value, []);
@@ -121,7 +117,7 @@ const copy = (value: unknown, parents: readonly object[], budget: { left: number
     }
     const item: unknown = Reflect.get(plain, key);
     const hidden =
-      (isSensitive(key) && !isCount(key, item)) ||
+      isHidden(key, item) ||
       (/^(value|\d+)$/.test(key) && [before, Reflect.get(plain, "name")].some(isSensitive));
     entries.push([key, hidden ? REDACTED : copy(item, [...parents, value], budget)]);
     before = item;
@@ -141,10 +137,7 @@ export const redact = (value: unknown): unknown => {
 /** The top level of a line. `redact` sees each of its values afterwards. */
 export const redactFields = (fields: object): Record<string, unknown> => {
   const output: Record<string, unknown> = {};
-  for (const key of Object.keys(fields).slice(0, MAX_ENTRIES))
-    output[key.slice(0, 200)] =
-      isSensitive(key) && !isCount(key, Reflect.get(fields, key))
-        ? REDACTED
-        : Reflect.get(fields, key);
+  for (const [key, value] of Object.entries(fields).slice(0, MAX_ENTRIES))
+    output[key.slice(0, 200)] = isHidden(key, value) ? REDACTED : value;
   return output;
 };
