@@ -2,7 +2,7 @@ import * as E from "fp-ts/Either";
 import * as t from "io-ts";
 import { type AnyCodec, Codec, container, isArray, isRecord } from "./Codec";
 import { enough, keyProblem, under } from "./problems";
-import { isSafeKey, type Range, sizeInWords, within } from "./scalars";
+import { isSafeKey, type Range, rangeInWords, within } from "./scalars";
 
 const validateItems = <A>(
   items: readonly unknown[],
@@ -24,7 +24,7 @@ export type ArrayCodec<C extends t.Mixed> = Codec<t.TypeOf<C>[], t.OutputOf<C>[]
 
 export const array = <C extends t.Mixed>(item: C, length: Range = {}): ArrayCodec<C> => {
   const codec = new Codec<t.TypeOf<C>[], t.OutputOf<C>[]>({
-    name: `an array${sizeInWords(length, "item")}`,
+    name: `an array${rangeInWords(length, "item")}`,
     is: (value) => isArray(value) && within(value.length, length) && value.every(item.is),
     validate: (input, context) =>
       isArray(input) && within(input.length, length)
@@ -53,7 +53,7 @@ export const tuple = <const Items extends readonly t.Mixed[]>(
   const fits = (value: unknown): value is readonly unknown[] =>
     isArray(value) && value.length === items.length;
   return container({
-    name: `an array${sizeInWords({ min: items.length, max: items.length }, "item")}`,
+    name: `an array${rangeInWords({ min: items.length, max: items.length }, "item")}`,
     is: (value) => fits(value) && items.every((item, index) => item.is(value[index])),
     validate: (input, context) =>
       fits(input) ? validateItems(input, codecAt, context) : t.failure(input, context),

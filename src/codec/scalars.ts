@@ -9,17 +9,13 @@ export interface Range {
 export const within = (value: number, { min = -Infinity, max = Infinity }: Range): boolean =>
   value >= min && value <= max;
 
-/** " of 1 to 100 characters", or nothing when there are no bounds. */
-export const sizeInWords = ({ min, max }: Range, unit: string): string => {
-  const count = (n: number): string => `${n} ${unit}${n === 1 ? "" : "s"}`;
+/** " of 1 to 100 characters", " from 1 to 100" with no unit, or nothing when there are no bounds. */
+export const rangeInWords = ({ min, max }: Range, unit?: string): string => {
+  const count = (n: number): string => (unit ? `${n} ${unit}${n === 1 ? "" : "s"}` : `${n}`);
   if (max === undefined) return min === undefined ? "" : ` of at least ${count(min)}`;
   if (min === undefined) return ` of at most ${count(max)}`;
+  if (!unit) return ` from ${min} to ${max}`;
   return min === max ? ` of ${count(max)}` : ` of ${min} to ${count(max)}`;
-};
-
-const rangeInWords = ({ min, max }: Range): string => {
-  if (max === undefined) return min === undefined ? "" : ` of at least ${min}`;
-  return min === undefined ? ` of at most ${max}` : ` from ${min} to ${max}`;
 };
 
 export const scalar = <A>(
@@ -57,7 +53,7 @@ interface StringRules extends Range {
 
 export const string = (rules: StringRules = {}): Codec<string> => {
   const { min, max, pattern, trim } = rules;
-  const name = `a string${sizeInWords(rules, "character")}${pattern ? ` matching ${String(pattern)}` : ""}`;
+  const name = `a string${rangeInWords(rules, "character")}${pattern ? ` matching ${String(pattern)}` : ""}`;
   const fits = (text: string): boolean =>
     // A character is one or two units of `length`, so most texts need no counting.
     ((text.length <= (max ?? Infinity) && text.length >= 2 * (min ?? 0)) ||

@@ -8,7 +8,6 @@ import {
   type Fields,
   isRecord,
   layersOf,
-  type Literal,
 } from "./Codec";
 import { meta } from "./metadata";
 import { under } from "./problems";
@@ -24,10 +23,10 @@ const fieldsOf = (codec: object): Fields =>
     .map((layer) => definitionOf(layer)?.fields)
     .find(Boolean) ?? {};
 
-/** The field, if any, whose literal value says which member was meant. */
-const findTag = (
-  members: readonly t.Mixed[],
-): { key: string; members: Map<Literal, AnyCodec> } | false => {
+/** A field whose literal value says which member was meant. */
+type Tag = { key: string; codec: AnyCodec; members: ReadonlyMap<unknown, AnyCodec> };
+
+const findTag = (members: readonly t.Mixed[]): Tag | false => {
   for (const key of Object.keys(fieldsOf(members[0] ?? {}))) {
     const tags = members.map((member) => definitionOf(fieldsOf(member)[key] ?? {})?.values ?? []);
     const pairs = members.flatMap((member, i) =>
@@ -35,7 +34,7 @@ const findTag = (
     );
     const byTag = new Map(pairs);
     if (tags.every((values) => values.length > 0) && byTag.size === pairs.length) {
-      return { key, members: byTag };
+      return { key, codec: enumOf([...byTag.keys()]), members: byTag };
     }
   }
   return false;
@@ -56,9 +55,7 @@ export const union = <const Members extends readonly t.Mixed[]>(
   };
   const taggedMember = (value: unknown): AnyCodec | undefined => {
     const found = tag();
-    if (!found || !isRecord(value)) return undefined;
-    const byTag: ReadonlyMap<unknown, AnyCodec> = found.members;
-    return byTag.get(value[found.key]);
+    return found && isRecord(value) ? found.members.get(value[found.key]) : undefined;
   };
 
   const validate: t.Validate<unknown, unknown> = (input, context) => {
@@ -66,8 +63,8 @@ export const union = <const Members extends readonly t.Mixed[]>(
     if (found && isRecord(input)) {
       const member = taggedMember(input);
       if (member) return member.validate(input, context);
-      const allowed = enumOf([...found.members.keys()]);
-      return t.failures(under(context, found.key, allowed, [{ value: input[found.key], context }]));
+      const { key, codec } = found;
+      return t.failures(under(context, key, codec, [{ value: input[key], context }]));
     }
     const failures: t.Errors[] = [];
     for (const member of bestFirst(input)) {
