@@ -65,6 +65,11 @@ test.each([
   expect(JSON.stringify(logs.slice(-3))).not.toMatch(/hunter2|104,117/);
 });
 
+test("a number under a credential's name is hidden in a formatted message too, but a count is not", () => {
+  logging.info("formatted: %j", { password: 123_456, totalTokens: 7 });
+  expect(logs.at(-1).msg).toBe('formatted: {"password":"[redacted]","totalTokens":7}');
+});
+
 test.each(["accessToken", "Authorization", "x-api-key", "DB_PASSWORD", "token"])(
   "a child logger's binding named %s is hidden, and its others are kept",
   (name) => {
