@@ -33,6 +33,8 @@ test.each([
   ['form-data; name="doc"; filename="end\\"', "end\\"],
   ['form-data; name="doc"; filename="a\\\\b;%22.txt"', 'a\\\\b;".txt'],
   ['form-data; name="doc"; filename="a\\"b.txt"', 'a"b.txt'],
+  ['form-data; name="doc"; filename="a\\";b\\\\"', 'a";b\\'],
+  ['form-data; filename="end\\" ; name="doc"', "end\\"],
   ['form-data; name="doc"; filename="a.txt";', "a.txt"],
   ["form-data; name=doc[]; filename=my é.txt", "my é.txt"],
   ["form-data; name=doc; filename=\"=?utf-8?B?w6k=?=\"; filename*=utf-8''%C3%A9", "é"],
@@ -51,6 +53,8 @@ test.each([
   ["", "\xEF\xBF\xBD", "\uFFFD"],
   ['; filename="note"', "hi", "hi"],
   ["\r\nContent-Type: text/plain; charset=windows-1252", "\x80\x93", "€“"],
+  ['\r\nContent-Type: text/plain; x="a;charset=latin1"', "\xC3\xA9", "é"],
+  ['\r\nContent-Type: text/plain; x="a"; charset="latin1"', "\xE9", "é"],
   ["\r\nContent-Type: text/plain; charset=US-ASCII", "\xC3\xA9", "é"],
 ])("text with %j is read as it was meant", async (more, bytes, note) => {
   const sent = form(
@@ -66,6 +70,36 @@ test("a preamble, padding, a part with no content and an epilogue hide no part",
   expect((await send(sent)).body).toEqual({ note: "hi" });
 });
 
+test.each(["\uFEFF", "\n", " "])("%j before the first boundary hides no part", async (start) => {
+  expect((await send(start + form(part("form-data; name=note")))).body).toEqual({ note: "hi" });
+});
+
+test("a file input that was left empty does not count as a file, but a nameless file does", async () => {
+  const chosen = part('form-data; name=doc; filename="a"');
+  const nameless = (content) => part('form-data; name=doc; filename=""', content);
+  expect((await send(form(chosen, nameless("")))).body.doc).toMatchObject({ name: "a" });
+  expect((await send(form(chosen, nameless("x")))).status).toBe(413);
+});
+
+test("the files of one form stay apart, and thirty need no more listeners than one", async () => {
+  const body = multipart({ docs: c.array(file({ max: "1mb" }), { max: 50 }) });
+  const route = handle(
+    endpoint({ method: "post", path: "/many", summary: "", body, response: c.unknown }),
+    async ({ body: { docs }, res }) => ({
+      listeners: res.listenerCount("close"),
+      texts: await Promise.all(docs.map(async (doc) => String(await buffer(doc.stream())))),
+    }),
+  );
+  const many = await startApp({ overrides: { routes: [route] } });
+  const upload = async (texts) => {
+    const data = new FormData();
+    for (const text of texts) data.append("docs", new File([text], "a"));
+    return (await many.post("/many", { body: data })).body;
+  };
+  const texts = Array.from({ length: 30 }, (_, index) => `${index},`.repeat(index ** 3 * 4));
+  expect(await upload(texts)).toEqual({ listeners: (await upload(["one"])).listeners, texts });
+});
+
 test.each([
   [400, "has no name", part("form-data")],
   [400, "no filename", part("form-data; name=doc")],
@@ -75,6 +109,11 @@ test.each([
     `--b\r\nContent-Disposition: form-data; name=note\r\n${part("a; name=b")}`,
   ],
   [400, "inside a part", part("form-data; name=note", "a\r\n--bc\r\n\r\n")],
+  [400, "inside a part", part("form-data; name=note", "a\r\n--b--c")],
+  [400, "malformed header", part("form-data; name=note\nContent-Transfer-Encoding: base64")],
+  [400, "malformed header", part("form-data; name=note\r\nContent-Type : text/csv")],
+  [400, "stray quote", part('form-data; name=doc; filename="a.txt')],
+  [400, "stray quote", part('form-data; name=doc; filename="a"b.txt"')],
   [400, "over 16 KB", part(`form-data; name=${"a".repeat(17_000)}`)],
   [400, "CRLF", part("form-data; name=note").replaceAll("\r", "")],
   [400, "no NUL", part("form-data; name=doc; filename=a\r\nContent-Type: text/\0")],

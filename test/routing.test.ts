@@ -64,6 +64,17 @@ test("an OPTIONS reaches its endpoint, and a preflight of the same path does not
   expect(await preflight(service, "/files", "POST")).toEqual([204, origin]);
 });
 
+test("cors() with preflightContinue leaves a group's own OPTIONS to its endpoint", async () => {
+  const service = await serving(
+    group({ use: [cors({ origin, preflightContinue: true })] }, [
+      handle(declare("options", "/files"), () => "abilities"),
+      handle(declare("post", "/files"), () => ""),
+    ]),
+  );
+  expect((await service.send("options")("/files", { headers: { origin } })).body).toBe("abilities");
+  expect(await preflight(service, "/files", "POST")).toEqual([200, origin]);
+});
+
 test("a group's middleware answers the preflights of its own routes only", async () => {
   const service = await serving([
     ...group({ use: [cors({ origin })] }, [handle(declare("put", "/thing"), () => "")]),

@@ -18,9 +18,12 @@ const describeAs = (
   content: Object.fromEntries(types.map((type) => [type, { schema }])),
 });
 
+// Steps over the quoted values of other parameters.
+const CHARSET = /^(?:[^"]|"[^"]*")*?;\s*charset="?([\w-]+)/i;
+
 /** In the charset that the media type names, or else in UTF-8, of which ASCII is a part. */
 export const textIn = (type: string | undefined, sent: Uint8Array): E.Either<string, string> => {
-  const charset = /;\s*charset="?([\w-]+)/i.exec(type ?? "")?.[1];
+  const [, charset] = CHARSET.exec(type ?? "") ?? [];
   if (!charset || /^(utf-?8|(us-)?ascii)$/i.test(charset)) return c.decodeText(sent);
   const decoder = E.tryCatch(() => new TextDecoder(charset, { fatal: true }), String);
   if (E.isLeft(decoder)) throw new UnsupportedMediaTypeError("Send the text in UTF-8.");

@@ -16,6 +16,7 @@ export interface Part {
 
 const MAX_HEAD_BYTES = 16 * 1024;
 const MAX_BOUNDARY = 200;
+const BOUNDARY_INSIDE = "its boundary occurs inside a part, or its lines do not end in CRLF";
 
 export const invalid = (pointer: string, detail: string): AppError =>
   new BadRequestError("The request has 1 problem.", {
@@ -26,20 +27,20 @@ const notAForm = (reason: string): AppError => invalid("", `is not a valid form:
 
 /** Reads on demand, and holds back only what may be the start of a mark. */
 class Scanner {
-  // The first boundary lacks the line break that belongs to every other.
-  #held = Buffer.from("\r\n");
+  #held = Buffer.alloc(0);
 
   constructor(private readonly source: AsyncIterator<Uint8Array, unknown>) {}
 
-  async #readMore(): Promise<void> {
+  async #readMore(): Promise<boolean> {
     const next = await this.source.next();
-    if (next.done) throw notAForm("it has no closing boundary, or its lines do not end in CRLF");
-    this.#held = Buffer.concat([this.#held, next.value]);
+    if (!next.done) this.#held = Buffer.concat([this.#held, next.value]);
+    return !next.done;
   }
 
-  async isAt(mark: string): Promise<boolean> {
-    while (this.#held.length < mark.length) await this.#readMore();
-    return this.#held.toString("latin1", 0, mark.length) === mark;
+  /** Shorter than asked for at the body's end. */
+  async peek(length: number): Promise<string> {
+    while (this.#held.length < length && (await this.#readMore()));
+    return this.#held.toString("latin1", 0, length);
   }
 
   /** The bytes before the mark, which is then dropped. */
@@ -51,13 +52,28 @@ class Scanner {
       this.#held = this.#held.subarray(found >= 0 ? end + mark.length : end);
       if (piece.length > 0) yield piece;
       if (found >= 0) return;
-      await this.#readMore();
+      if (!(await this.#readMore()))
+        throw notAForm("it has no closing boundary, or its lines do not end in CRLF");
     }
   }
 }
 
 const skip = async (pieces: AsyncIterator<unknown>): Promise<void> => {
   while (!(await pieces.next()).done);
+};
+
+// A browser writes a quote as %22 and a backslash as it is. Go and Java put a backslash before each.
+const BROWSER_QUOTED = /=\s*"[^"]*"\s*(?=;|$)/g;
+const ESCAPED_QUOTED = /=\s*"(?:[^"\\]|\\.)*"\s*(?=;|$)/gs;
+
+const namesIn = (disposition: string): Pick<Part, "name" | "filename"> => {
+  const fits = (quoted: RegExp): boolean => !disposition.replace(quoted, "").includes('"');
+  const multipart = fits(BROWSER_QUOTED);
+  if (!multipart && !fits(ESCAPED_QUOTED))
+    throw notAForm("a part has a stray quote in its Content-Disposition");
+  const { name, filename } = parse(disposition, { multipart }).parameters;
+  if (name === undefined) throw notAForm("a part has no name in its Content-Disposition");
+  return { name, filename };
 };
 
 const readHead = async (scanner: Scanner): Promise<Omit<Part, "content">> => {
@@ -68,9 +84,9 @@ const readHead = async (scanner: Scanner): Promise<Omit<Part, "content">> => {
   }
   const text = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
   const [afterBoundary = "", ...lines] = text.replace(/\r\n[ \t]/g, " ").split("\r\n");
-  if (afterBoundary.trim() !== "") throw notAForm("its boundary occurs inside a part");
-  if (lines.some((line) => !/^\w[^:]*:/.test(line)))
-    throw notAForm("a part has no empty line after its headers");
+  if (afterBoundary.trim() !== "") throw notAForm(BOUNDARY_INSIDE);
+  if (lines.some((line) => !/^\w[^\s:]*:[^\r\n]*$/.test(line)))
+    throw notAForm("a part has a malformed header, or no empty line after its headers");
   const header = (name: string): string | undefined =>
     lines
       .find((line) => line.toLowerCase().startsWith(`${name}:`))
@@ -79,12 +95,7 @@ const readHead = async (scanner: Scanner): Promise<Omit<Part, "content">> => {
 
   if (!/^(binary|[78]bit)$/i.test(header("content-transfer-encoding") ?? "binary"))
     throw new UnsupportedMediaTypeError("Send each part with no Content-Transfer-Encoding.");
-  const disposition = header("content-disposition") ?? "";
-  // A browser writes a quote as %22 and a backslash as it is. Go and Java write a quote as \".
-  const hasEscapes = /\\"[^;]/.test(disposition);
-  const { name, filename } = parse(disposition, { multipart: !hasEscapes }).parameters;
-  if (name === undefined) throw notAForm("a part has no name in its Content-Disposition");
-  return { name, filename, type: header("content-type") };
+  return { ...namesIn(header("content-disposition") ?? ""), type: header("content-type") };
 };
 
 const boundaryIn = (contentType: string): string => {
@@ -102,14 +113,17 @@ export async function* partsOf(
   const source = body[Symbol.asyncIterator]();
   const [scanner, delimiter] = [new Scanner(source), `\r\n${boundary}`];
   try {
-    await skip(scanner.upTo(delimiter));
-    while (!(await scanner.isAt("--"))) {
+    // Not the delimiter: after a byte order mark or a lone LF, the first part would pass as preamble.
+    await skip(scanner.upTo(boundary));
+    while ((await scanner.peek(2)) !== "--") {
       const head = await readHead(scanner);
       // A part with no content may share its empty line with the next boundary.
-      const content = scanner.upTo((await scanner.isAt(boundary)) ? boundary : delimiter);
+      const isEmpty = (await scanner.peek(boundary.length)) === boundary;
+      const content = scanner.upTo(isEmpty ? boundary : delimiter);
       yield { ...head, content };
       await skip(content);
     }
+    if ((await scanner.peek(3)).trim() !== "--") throw notAForm(BOUNDARY_INSIDE);
   } finally {
     await source.return?.();
   }
