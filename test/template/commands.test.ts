@@ -31,6 +31,19 @@ test("new refuses a bad name and a directory that has content", () => {
   );
 });
 
+test.each(["new", "add", "remove", "rename", "feature", "update-template"])(
+  "%s answers a misspelt option with its usage",
+  (command) => {
+    expect(attempt(template, JUST, [command, "a", "--form", "b"]).output).toContain(
+      `There is no option --form. Usage: ${command} `,
+    );
+  },
+);
+
+test("--help gives the usage alone", () => {
+  expect(attempt(template, JUST, ["new", "--help"]).output).toMatch(/^Usage: new DIR/);
+});
+
 test("in a terminal, new asks for what is missing, and a path is never code", () => {
   const directory = join(tempDir(), "a b;$(touch x)");
   const answers = `for prompt in "Name:asked" "registry:" "leave out:telemetry"; do until grep -q "\${prompt%:*}" "$1"; do sleep 0.1; done; echo "\${prompt#*:}"; done; until grep -q Created "$1"; do sleep 0.1; done`;

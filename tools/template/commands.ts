@@ -1,4 +1,4 @@
-import { parseArgs } from "node:util";
+import { readArguments } from "./arguments";
 import {
   applyWhole,
   applyWithConflicts,
@@ -19,7 +19,7 @@ const REVIEW = "Review the changes and commit them.";
 
 const namesIn = (positionals: readonly string[], usage: string): string[] => {
   const names = positionals.join().split(",").filter(Boolean);
-  if (names.length === 0) throw new Refusal(`Usage: ${usage}`);
+  if (names.length === 0) throw new Refusal(usage);
   return names;
 };
 
@@ -27,8 +27,9 @@ const onlyIn = (one: Tree, other: Tree): string[] =>
   foldersIn(one).filter((part) => !foldersIn(other).includes(part));
 
 export const add = async (root: string, args: string[]): Promise<void> => {
-  const { values, positionals } = parseArgs({ args, options: { from }, allowPositionals: true });
-  const named = namesIn(positionals, "add PART... [--from REPOSITORY]");
+  const usage = "Usage: add PART... [--from REPOSITORY]";
+  const { values, positionals } = readArguments(args, usage, { from });
+  const named = namesIn(positionals, usage);
   const ours = openService(root);
   const renderings = await renderChange(root, ours, { ...values, add: named });
   const added = onlyIn(renderings.next, renderings.base);
@@ -53,8 +54,9 @@ const confirmDependents = async (
 
 export const remove = async (root: string, args: string[]): Promise<void> => {
   const options = { from, yes: { type: "boolean", short: "y" } } as const;
-  const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
-  const named = namesIn(positionals, "remove PART... [--yes] [--from REPOSITORY]");
+  const usage = "Usage: remove PART... [--yes] [--from REPOSITORY]";
+  const { values, positionals } = readArguments(args, usage, options);
+  const named = namesIn(positionals, usage);
   const ours = openService(root);
 
   const isFeature = (tree: Tree, name: string): boolean =>
@@ -86,10 +88,10 @@ export const remove = async (root: string, args: string[]): Promise<void> => {
 };
 
 export const update = async (root: string, args: string[]): Promise<void> => {
-  const { values } = parseArgs({
-    args,
-    options: { from, ref: { type: "string", default: "HEAD" } },
-  });
+  const options = { from, ref: { type: "string", default: "HEAD" } } as const;
+  const usage = "Usage: update-template [--from REPOSITORY] [--ref REF]";
+  const { values, positionals } = readArguments(args, usage, options);
+  if (positionals.length > 0) throw new Refusal(usage);
   const ours = openService(root);
   const renderings = await renderChange(root, ours, values);
   const [before, after] = [recordOf(ours), recordOf(renderings.next)];
@@ -104,14 +106,10 @@ export const update = async (root: string, args: string[]): Promise<void> => {
 };
 
 export const rename = async (root: string, args: string[]): Promise<void> => {
-  const { values, positionals } = parseArgs({
-    args,
-    options: { registry: { type: "string" } },
-    allowPositionals: true,
-  });
+  const usage = "Usage: rename NAME [--registry HOST/PATH]";
+  const { values, positionals } = readArguments(args, usage, { registry: { type: "string" } });
   const [name] = positionals;
-  if (name === undefined || positionals.length > 1)
-    throw new Refusal("Usage: rename NAME [--registry HOST/PATH]");
+  if (name === undefined || positionals.length > 1) throw new Refusal(usage);
   const [ours, identity] = [openService(root), { name: checkName(name), ...values }];
   if (recordOf(ours)) writeChanges(root, ours, withIdentity(ours, identity));
   else await applyWhole(root, ours, await renderChange(root, ours, identity));

@@ -1,7 +1,7 @@
 import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { parseArgs } from "node:util";
 import { gzipSync } from "node:zlib";
+import { readArguments } from "./arguments";
 import { checkName } from "./identity";
 import { manifestOf } from "./manifest";
 import { type Choices, type Origin, remoteOf, sharedCommit, SNAPSHOT } from "./origin";
@@ -54,7 +54,7 @@ export const createService = async (
   { tree, source, commit, isPackaged }: Template,
   args: string[],
 ): Promise<void> => {
-  const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
+  const { values, positionals } = readArguments(args, USAGE, OPTIONS);
   const path = positionals[0] ?? (await askOr("Directory", ""));
   if (!path || positionals.length > 1) throw new Refusal(USAGE);
   const directory = resolve(path);

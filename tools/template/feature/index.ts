@@ -1,6 +1,6 @@
 import { extname, resolve } from "node:path";
-import { parseArgs } from "node:util";
 import { modelOfSql } from "../../database/model";
+import { readArguments } from "../arguments";
 import { requireSound } from "../checks";
 import { Refusal } from "../system";
 import { fileOf, formatChanges, readTree, writeChanges } from "../tree";
@@ -36,7 +36,7 @@ const modelOf = (file: string | undefined, names: Names): Model | Promise<Model>
 
 export const addFeature = async (root: string, args: string[]): Promise<void> => {
   const options = { from: { type: "string" }, singular: { type: "string" } } as const;
-  const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
+  const { values, positionals } = readArguments(args, USAGE, options);
   const [name, ...rest] = positionals;
   if (name === undefined || rest.length > 0) throw new Refusal(USAGE);
   const before = readTree(root);
