@@ -84,6 +84,19 @@ describe("a body", () => {
   });
 
   test.each([
+    [413, "/echo"],
+    [404, "/nowhere"],
+  ])("can be sent whole after its %i, by a client that asks to close", async (status, path) => {
+    const { socket, write, receives, closed } = await openSocket(service.url);
+    const body = " ".repeat(20_000_000);
+    const headers = ["Host: a", "Connection: close", "Content-Type: application/json"];
+    write(`POST ${path} HTTP/1.1`, ...headers, `Content-Length: ${body.length}`, "", "");
+    expect(await receives(/\}$/)).toMatch(`HTTP/1.1 ${status}`);
+    expect(await new Promise((resolve) => socket.write(body, resolve))).toBeFalsy();
+    await closed;
+  });
+
+  test.each([
     '{"text":"a","__proto__":{"admin":1}}',
     '{"text":"a","extra":[{"__proto__":{"admin":1}}]}',
   ])("%s changes no prototype", async (body) => {

@@ -1,5 +1,18 @@
+import { finished } from "node:stream";
 import express, { type Response } from "express";
 import { contextOf } from "./RequestContext";
+
+/** How long a client may go on sending a body that has been answered. */
+export const LINGER_MS = 10_000;
+
+/** Closing on a client that is still sending, as its `Connection: close` asks, would lose the answer. */
+const endWith = (res: Response, body: string): void => {
+  const { req } = res;
+  if (req.complete || res.hasHeader("connection") || !/close/i.test(req.headers.connection ?? ""))
+    return void res.end(body);
+  res.write(body);
+  finished(req.resume(), { signal: AbortSignal.timeout(LINGER_MS) }, () => res.end());
+};
 
 /** `res.json` without the work that we do not need: no body hash, no parsing of the media type. */
 export const sendJson = (res: Response, status: number, type: string, value: unknown): void => {
@@ -10,7 +23,7 @@ export const sendJson = (res: Response, status: number, type: string, value: unk
   res.writeHead(status);
   contextOf(res.req).answered = true;
   // Under load, writing this turn's answers back to back costs far less than writing between requests.
-  setImmediate(() => res.end(body));
+  setImmediate(endWith, res, body);
 };
 
 export const isAnswered = (res: Response): boolean =>

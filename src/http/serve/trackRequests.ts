@@ -4,13 +4,10 @@ import { enterContext, logging, withContext } from "../../logging";
 import { hasBody } from "./body";
 import { sendError } from "./errorMiddleware";
 import { contextOf } from "./RequestContext";
-import { isAnswered } from "./send";
+import { isAnswered, LINGER_MS } from "./send";
 
 /** Not an HTTP status: the usual number in logs for a client that left before its answer. */
 const CLIENT_LEFT = 499;
-
-/** How long a client may go on sending a body that has been answered. */
-const LINGER_MS = 10_000;
 
 export const isProbe = ({ originalUrl }: Request): boolean => originalUrl.startsWith("/health/");
 
