@@ -3,7 +3,7 @@ import { buffer } from "node:stream/consumers";
 import * as fc from "fast-check";
 import * as c from "../src/codec";
 import { endpoint, handle } from "../src/http";
-import { file, multipart } from "../src/media";
+import { bytes, file, multipart } from "../src/media";
 import { partsOf } from "../src/media/parts";
 import { startApp } from "./support/service";
 
@@ -49,12 +49,19 @@ test("a file keeps a name in Latin-1, and its type as it was written", async () 
   expect((await send(Buffer.from(sent, "latin1"))).body.doc).toMatchObject({ name: "é", type });
 });
 
+test("a byte of Latin-1 in another header leaves a name in UTF-8 as it is", async () => {
+  const sent = form(part('form-data; name=doc; filename="\xC3\xA9"\r\nX-Note: \xE9'));
+  expect((await send(Buffer.from(sent, "latin1"))).body.doc.name).toBe("é");
+});
+
 test.each([
   ["", "\xEF\xBF\xBD", "\uFFFD"],
   ['; filename="note"', "hi", "hi"],
   ["\r\nContent-Type: text/plain; charset=windows-1252", "\x80\x93", "€“"],
   ['\r\nContent-Type: text/plain; x="a;charset=latin1"', "\xC3\xA9", "é"],
   ['\r\nContent-Type: text/plain; x="a"; charset="latin1"', "\xE9", "é"],
+  ["\r\nContent-Type: text/plain; charset=UTF-16", "\xFE\xFF\0h\0i", "hi"],
+  ["\r\nContent-Type: text/plain; charset=ISO-8859-1", "\xEF\xBB\xBF\xC3\xA9", "é"],
   ["\r\nContent-Type: text/plain; charset=US-ASCII", "\xC3\xA9", "é"],
 ])("text with %j is read as it was meant", async (more, bytes, note) => {
   const sent = form(
@@ -100,6 +107,38 @@ test("the files of one form stay apart, and thirty need no more listeners than o
   expect(await upload(texts)).toEqual({ listeners: (await upload(["one"])).listeners, texts });
 });
 
+const serve = (body, more = {}) => {
+  const declared = endpoint({ method: "post", path: "/", summary: "", body, ...more });
+  return startApp({ overrides: { routes: [handle(declared, () => undefined)] } });
+};
+const formOf = (...files) => {
+  const data = new FormData();
+  for (const each of files) data.append("docs", each);
+  return data;
+};
+
+test("a form that is full to every limit passes, however long its names", async () => {
+  const docs = c.array(c.nullable(file({ max: "1kb" })), { max: 20 });
+  const { post } = await serve(multipart({ docs }), { bodyLimit: "1kb" });
+  const full = Array(20).fill(new File(["a".repeat(1024)], "é".repeat(1000)));
+  expect((await post("/", { body: formOf(...full) })).status).toBe(204);
+});
+
+test.each([
+  ["*/*", "image/png"],
+  [
+    "application/vnd.ms-excel.sheet.macroEnabled.12",
+    "application/vnd.ms-excel.sheet.macroEnabled.12",
+  ],
+  ["text/csv; charset=utf-8", "text/csv"],
+])("a file or a body that is declared as %s may be %s", async (declared, type) => {
+  const sent = new File(["a"], "a", { type });
+  const asFile = await serve(multipart({ docs: file({ max: "1kb", types: [declared] }) }));
+  expect((await asFile.post("/", { body: formOf(sent) })).status).toBe(204);
+  const asBody = await serve(bytes([declared]));
+  expect((await asBody.post("/", { body: sent })).status).toBe(204);
+});
+
 test.each([
   [400, "has no name", part("form-data")],
   [400, "no filename", part("form-data; name=doc")],
@@ -135,9 +174,9 @@ test("every file of a FormData comes out whole, wherever the network cuts the bo
     const data = new FormData();
     for (const { filename, text } of sent) data.append("doc", new File([text], filename));
     const encoded = new Response(data);
-    const bytes = await encoded.bytes();
-    const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, index) =>
-      bytes.subarray(index * size, (index + 1) * size),
+    const whole = await encoded.bytes();
+    const chunks = Array.from({ length: Math.ceil(whole.length / size) }, (_, index) =>
+      whole.subarray(index * size, (index + 1) * size),
     );
     const received = [];
     for await (const each of partsOf(Readable.from(chunks), encoded.headers.get("content-type")))

@@ -21,10 +21,17 @@ const describeAs = (
 // Steps over the quoted values of other parameters.
 const CHARSET = /^(?:[^"]|"[^"]*")*?;\s*charset="?([\w-]+)/i;
 
-/** In the charset that the media type names, or else in UTF-8, of which ASCII is a part. */
+const BYTE_ORDER_MARKS = [
+  [0xef, 0xbb, 0xbf],
+  [0xff, 0xfe],
+  [0xfe, 0xff],
+];
+
+/** As a byte order mark says, or the media type, or else in UTF-8, of which ASCII is a part. */
 export const textIn = (type: string | undefined, sent: Uint8Array): E.Either<string, string> => {
   const [, charset] = CHARSET.exec(type ?? "") ?? [];
-  if (!charset || /^(utf-?8|(us-)?ascii)$/i.test(charset)) return c.decodeText(sent);
+  const isMarked = BYTE_ORDER_MARKS.some((mark) => mark.every((byte, at) => sent[at] === byte));
+  if (isMarked || !charset || /^(utf-?8|(us-)?ascii)$/i.test(charset)) return c.decodeText(sent);
   const decoder = E.tryCatch(() => new TextDecoder(charset, { fatal: true }), String);
   if (E.isLeft(decoder)) throw new UnsupportedMediaTypeError("Send the text in UTF-8.");
   return E.tryCatch(

@@ -5,10 +5,13 @@ import type { Exchange } from "../http/contract";
 
 export type Pairs = Iterable<readonly [name: string, value: unknown]>;
 
+/** A media type as it is compared: in lower case, and without parameters. */
+export const essenceOf = (type: string): string => type.replace(/;.*/s, "").trim().toLowerCase();
+
 /** `types` may have wildcards, such as `image/*`. */
 export const requireType = ({ req }: Exchange, types: readonly string[]): void => {
   // `null` means that there is no body.
-  if (req.is([...types]) === false && req.headers["content-length"] !== "0")
+  if (req.is(types.map(essenceOf)) === false && req.headers["content-length"] !== "0")
     throw new UnsupportedMediaTypeError(`Send the header Content-Type: ${types.join(" or ")}.`);
 };
 

@@ -55,14 +55,15 @@ const anyFile = new t.Type<Upload>(
 export const file = ({ max, types }: { max: c.Size; types?: readonly string[] }): t.Type<Upload> =>
   c.meta(anyFile, { schema: { ...BINARY, maxLength: c.toBytes(max), "x-media-types": types } });
 
+const withoutNull = (schema: c.JsonSchema): c.JsonSchema => schema.anyOf?.[0] ?? schema;
+
 /** Read from the schemas, so that the limits that hold are those that are documented. */
 const fileLimitsOf = (fields: c.Fields): Map<string, FileLimits> => {
   const { schemaOf } = c.describer(() => ({}));
   const limits = new Map<string, FileLimits>();
   for (const [name, field] of Object.entries(fields)) {
-    const schema = schemaOf(field);
-    const { items, maxItems = DEFAULT_COUNT, ...single } = schema.anyOf?.[0] ?? schema;
-    const { format, maxLength, "x-media-types": types }: c.JsonSchema = items || single;
+    const { items, maxItems = DEFAULT_COUNT, ...single } = withoutNull(schemaOf(field));
+    const { format, maxLength, "x-media-types": types } = withoutNull(items || single);
     if (format !== "binary") continue;
     const count = items ? Number(maxItems) : 1;
     limits.set(name, {

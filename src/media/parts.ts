@@ -14,7 +14,7 @@ export interface Part {
   readonly content: AsyncIterable<Buffer>;
 }
 
-const MAX_HEAD_BYTES = 16 * 1024;
+export const MAX_HEAD_BYTES = 16 * 1024;
 const MAX_BOUNDARY = 200;
 const BOUNDARY_INSIDE = "its boundary occurs inside a part, or its lines do not end in CRLF";
 
@@ -76,14 +76,19 @@ const namesIn = (disposition: string): Pick<Part, "name" | "filename"> => {
   return { name, filename };
 };
 
+const asUtf8IfValid = (latin1: string): string => {
+  const bytes = Buffer.from(latin1, "latin1");
+  return isUtf8(bytes) ? bytes.toString() : latin1;
+};
+
 const readHead = async (scanner: Scanner): Promise<Omit<Part, "content">> => {
   let bytes = Buffer.alloc(0);
   for await (const piece of scanner.upTo("\r\n\r\n")) {
     bytes = Buffer.concat([bytes, piece]);
     if (bytes.length > MAX_HEAD_BYTES) throw notAForm("a part's headers are over 16 KB");
   }
-  const text = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
-  const [afterBoundary = "", ...lines] = text.replace(/\r\n[ \t]/g, " ").split("\r\n");
+  const unfolded = bytes.toString("latin1").replace(/\r\n[ \t]/g, " ");
+  const [afterBoundary = "", ...lines] = unfolded.split("\r\n").map(asUtf8IfValid);
   if (afterBoundary.trim() !== "") throw notAForm(BOUNDARY_INSIDE);
   if (lines.some((line) => !/^\w[^\s:]*:[^\r\n]*$/.test(line)))
     throw notAForm("a part has a malformed header, or no empty line after its headers");

@@ -3,8 +3,9 @@ import * as E from "fp-ts/Either";
 import { pointerTo } from "../codec";
 import { type AppError, ContentTooLargeError, UnsupportedMediaTypeError } from "../errors";
 import { arriving, textIn, tooLarge } from "./bodies";
+import { essenceOf } from "./fields";
 import { type FileLimits, PARTS_READER, type ReadParts, type Upload } from "./multipart";
-import { invalid, type Part, partsOf } from "./parts";
+import { invalid, MAX_HEAD_BYTES, type Part, partsOf } from "./parts";
 import { type Spool, spoolFor } from "./spool";
 
 const MAX_PARTS = 1000;
@@ -13,8 +14,9 @@ const invalidField = (name: string, detail: string): AppError =>
   invalid(pointerTo(name.slice(0, 40)), detail);
 
 const allowsType = ({ types }: FileLimits, type: string): boolean => {
-  const bare = type.replace(/;.*/s, "").trim().toLowerCase();
-  return types?.some((allowed) => [bare, bare.replace(/\/.*/, "/*")].includes(allowed)) ?? true;
+  const essence = essenceOf(type);
+  const ranges = [essence, essence.replace(/\/.*/, "/*"), "*/*"];
+  return types?.some((allowed) => ranges.includes(essenceOf(allowed))) ?? true;
 };
 
 /** Gives nothing for the empty part that a browser sends when no file was chosen. */
@@ -59,7 +61,10 @@ const textReader = (limit: number): ((part: Part) => Promise<string>) => {
 
 const readParts: ReadParts = async (exchange, { fields, files, dropsUnknown }) => {
   const { req, res, bodyLimit } = exchange;
-  const fileBytes = [...files.values()].reduce((sum, { bytes, count }) => sum + bytes * count, 0);
+  const fileBytes = [...files.values()].reduce(
+    (sum, { bytes, count }) => sum + (MAX_HEAD_BYTES + bytes) * count,
+    0,
+  );
   const body = arriving(exchange, fileBytes + bodyLimit);
   const [readText, spool] = [textReader(bodyLimit), spoolFor(res)];
   const pairs: [name: string, value: unknown][] = [];

@@ -37,7 +37,7 @@ test("every link, source path and recipe in the docs exists", () => {
   expect(missing).toEqual([]);
 });
 
-test("the README's endpoint and walk, and the guide to endpoints, work as written", async () => {
+test("the README's endpoint and walk, the guide to endpoints and the upload work as written", async () => {
   const copy = copyOfTemplate();
   writeFilesOf("docs/endpoints.md", copy);
   const imports =
@@ -63,6 +63,9 @@ test("the README's endpoint and walk, and the guide to endpoints, work as writte
     .split("\n")
     .map((line) => JSON.parse(line));
   expect([first.totalCents, repeat, product.stock]).toEqual([900, first, 8]);
+
+  const upload = blocksOf("docs/media.md", "sh")[0].replaceAll("localhost:8080", url);
+  expect(run(copy, "bash", "-ec", upload)).toBe(read(copy, "README.md").trim());
 });
 
 test("the commands on the pages of the parts run", () => {
