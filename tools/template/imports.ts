@@ -10,8 +10,16 @@ export const resolveImport = (tree: Tree, from: string, specifier: string): stri
   return [base, `${base}.ts`, `${base}/index.ts`].find((path) => tree.has(path));
 };
 
-const specifiersIn = (text: string): string[] =>
-  ts.preProcessFile(text, true, true).importedFiles.map(({ fileName }) => fileName);
+// Pruning asks about every file in each of its rounds, and few of them change.
+const scanned = new Map<string, readonly string[]>();
+
+const specifiersIn = (text: string): readonly string[] => {
+  const specifiers =
+    scanned.get(text) ??
+    ts.preProcessFile(text, true, true).importedFiles.map(({ fileName }) => fileName);
+  scanned.set(text, specifiers);
+  return specifiers;
+};
 
 /** Every import of one of the project's files by another, as the files of `importers` have them. */
 export const importsIn = (tree: Tree, importers = tree): { from: string; to: string }[] =>
