@@ -2,11 +2,8 @@ import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { promisify } from "node:util";
 import { afterThisFile } from "./cleanup";
-import { startProxy } from "./proxy";
+import { correctMock } from "./events.corrections";
 import { until } from "./until";
-
-/** The entry for ListOffsets in an answer to ApiVersions: its key, and versions 0 to 5. */
-const LIST_OFFSETS = Buffer.from([0, 2, 0, 0, 0, 5]);
 
 /** librdkafka's mock cluster, inside kcat, with kcat as the other party. */
 export const startKafka = async () => {
@@ -24,13 +21,7 @@ export const startKafka = async () => {
   let log = "";
   mock.stderr.on("data", (chunk) => (log += chunk));
   const [address, port] = await until(() => /127\.0\.0\.1:(\d{4,})/.exec(log));
-
-  // The mock's answer to ListOffsets is faulty from version 4, so clients are told that it has only 3.
-  const proxy = await startProxy(Number(port));
-  proxy.loses = (chunk) => {
-    if (chunk.includes(LIST_OFFSETS)) chunk[chunk.indexOf(LIST_OFFSETS) + 5] = 3;
-    return false;
-  };
+  const { proxy, seen } = await correctMock(Number(port));
 
   const kcat = async (args: string[], input = "") => {
     const running = promisify(execFile)("kcat", ["-b", address, "-q", ...args], {
@@ -42,6 +33,8 @@ export const startKafka = async () => {
   return {
     address,
     kcat,
+    proxy,
+    seen,
     env: { KAFKA_BROKERS: `127.0.0.1:${proxy.port}` },
     pause: () => mock.kill("SIGSTOP"),
     resume: () => mock.kill("SIGCONT"),
