@@ -28,16 +28,36 @@ const openStream = (consumer: Consumer, topic: string): Promise<Stream> =>
     highWaterMark: CHUNK,
   });
 
+/** A message's own `commit` ends the stream when a rebalance refuses it, and may never settle. */
+const commit = (consumer: Consumer, messages: readonly Message[]): Promise<void> =>
+  consumer.commit({
+    offsets: messages.map(({ topic, partition, offset, leaderEpoch }) => ({
+      topic,
+      partition,
+      offset: offset + 1n,
+      leaderEpoch,
+    })),
+  });
+
+/** A commit that is lost only brings repeats, which the inbox knows. */
+const commitIfPossible = async (consumer: Consumer, done: readonly Message[]): Promise<void> => {
+  if (done.length === 0 || !consumer.isActive()) return;
+  await commit(consumer, done).catch((error: unknown) => {
+    // The client rejoins after a refusal, and tells nobody else if that fails.
+    if (!consumer.isActive()) throw error;
+  });
+};
+
 /**
- * Handles one partition's messages in order, and then commits the offset of the last that is done. It
- * goes on through a rebalance: the new owner meets the same inbox, and nothing fetched is skipped.
+ * Handles one partition's messages in order, and gives the last that is done. It goes on through a
+ * rebalance: the new owner meets the same inbox, and nothing fetched is skipped.
  */
 const handleInOrder = async (
   inbox: Inbox,
   topic: string,
   messages: readonly Message[],
   signal: AbortSignal,
-): Promise<void> => {
+): Promise<Message | undefined> => {
   let done: Message | undefined;
   for (const message of messages) {
     const outcome = await persistently(`handle a message of ${topic}`, signal, () =>
@@ -48,8 +68,7 @@ const handleInOrder = async (
     // The embedded database never leaves the event loop by itself.
     await nextTurn();
   }
-  // A commit that is lost only brings repeats, which the inbox knows.
-  await Promise.resolve(done?.commit()).catch(() => undefined);
+  return done;
 };
 
 const partitionsOf = (chunk: readonly Message[]): Message[][] =>
@@ -75,10 +94,13 @@ export const consume = (
       signal.addEventListener("abort", end);
       // The client reports here what it cannot recover from.
       consumer.on("error", (error: Error) => stream.destroy(error));
-      for await (const chunk of chunksOf(stream))
-        await Promise.all(
+      for await (const chunk of chunksOf(stream)) {
+        const lasts = await Promise.all(
           partitionsOf(chunk).map((messages) => handleInOrder(inbox, topic, messages, signal)),
         );
+        const done = lasts.filter((message) => message !== undefined);
+        await commitIfPossible(consumer, done);
+      }
       throw new Error("The stream of messages ended.");
     } catch (error) {
       if (!signal.aborted) throw error;
@@ -118,7 +140,7 @@ export const replay = async (
     for await (const message of await openStream(consumer, dead)) {
       if (!open.has(message.partition)) continue;
       counts[(await receive(inbox, topic, message)) === "dead_letter" ? "failed" : "replayed"]++;
-      await message.commit();
+      await commit(consumer, [message]);
       if (message.offset + 1n >= (ends[message.partition] ?? 0n)) open.delete(message.partition);
       if (open.size === 0) break;
     }

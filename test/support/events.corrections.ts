@@ -4,7 +4,7 @@ import { listen } from "../../src/http";
 import { afterThisFile } from "./cleanup";
 import { startProxy } from "./proxy";
 
-const [METADATA, HEARTBEAT, SYNC_GROUP, API_VERSIONS] = [3, 12, 14, 18];
+const [METADATA, JOIN_GROUP, HEARTBEAT, SYNC_GROUP, API_VERSIONS] = [3, 11, 12, 14, 18];
 const [REBALANCE_IN_PROGRESS, INVALID_REQUEST] = [27, 42];
 
 const int32 = (value: number) => Buffer.from(Int32Array.of(value).buffer).reverse();
@@ -46,7 +46,7 @@ const readSyncGroup = (request: Buffer) => {
 /** A proxy that answers as Kafka does where librdkafka's mock cluster does not. */
 export const correctMock = async (mockPort: number) => {
   const assigned = new Map();
-  const seen = { rebalances: 0 };
+  const seen = { joins: 0, toldToRejoin: 0 };
 
   const correct = (request: Buffer, answer: Buffer) => {
     const api = request.readInt16BE();
@@ -54,7 +54,7 @@ export const correctMock = async (mockPort: number) => {
     if (api === API_VERSIONS) overwrite(answer, listOffsetsUpTo(5), listOffsetsUpTo(3));
     // Or clients would go round this proxy.
     if (api === METADATA) overwrite(answer, addressOf(mockPort), addressOf(proxy.port));
-    if (api === HEARTBEAT && errorOf(answer) === REBALANCE_IN_PROGRESS) seen.rebalances++;
+    if (api === HEARTBEAT && errorOf(answer) === REBALANCE_IN_PROGRESS) seen.toldToRejoin++;
     // It refuses a member that asks for its assignment after the leader has sent them all.
     if (api !== SYNC_GROUP || errorOf(answer) !== INVALID_REQUEST) return answer;
     const assignment = assigned.get(readSyncGroup(request).member);
@@ -66,6 +66,7 @@ export const correctMock = async (mockPort: number) => {
     const requests = new Map();
     const asking = eachFrame((request) => {
       requests.set(request.readInt32BE(4), request);
+      if (request.readInt16BE() === JOIN_GROUP) seen.joins++;
       if (request.readInt16BE() === SYNC_GROUP)
         for (const [member, bytes] of readSyncGroup(request).assignments)
           assigned.set(member, bytes);
