@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
-import pg from "pg";
 import { name } from "../../package.json";
 import { tokenFor } from "../support/auth";
-import { afterThisFile, tempDir } from "../support/cleanup";
+import { tempDir } from "../support/cleanup";
+import { openTransaction } from "../support/database";
 import { ownPgBouncer, ownPostgres } from "../support/database.server";
 import { startKafka, stockHeaders } from "../support/events";
 import { orderOf } from "../support/orders";
@@ -92,10 +92,10 @@ test("stock comes in once, compressed or not, and what is not for us is skipped"
 });
 
 test("a retryable error waits, and keeps the order", async () => {
-  const holder = new pg.Client(postgres.url);
-  await holder.connect();
-  afterThisFile(() => holder.end());
-  await holder.query(`begin; select from products where sku = '${sku}' for update`);
+  const holder = await openTransaction(
+    postgres.url,
+    `select from products where sku = '${sku}' for update`,
+  );
   await receive("held", 1, "-p1");
   const free = await addProduct(service, token);
   await kafka.produce(
@@ -106,7 +106,7 @@ test("a retryable error waits, and keeps the order", async () => {
   );
   await service.logged("cannot handle a message of stock, and will keep trying");
   expect(await stockOf(service, free)).toBe(10);
-  await holder.query("commit");
+  await holder.commit();
   await until(async () => (await stockOf(service, free)) === 11);
   expect(await stockOf(service, sku)).toBe(11);
 });

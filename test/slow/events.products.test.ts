@@ -1,7 +1,6 @@
-import pg from "pg";
 import { tokenFor } from "../support/auth";
-import { afterThisFile, tempDir } from "../support/cleanup";
-import { runSql } from "../support/database";
+import { tempDir } from "../support/cleanup";
+import { openTransaction } from "../support/database";
 import { ownPostgres } from "../support/database.server";
 import { startKafka, stockHeaders } from "../support/events";
 import { startProcess } from "../support/process";
@@ -22,14 +21,13 @@ const startRebalance = async () => {
   const receive = (id, partition) =>
     kafka.produce("stock", stockHeaders(id), JSON.stringify({ sku, quantity: 1 }), "-p", partition);
 
-  const holder = new pg.Client(postgres.url);
-  await holder.connect();
-  afterThisFile(() => holder.end());
-  await holder.query(`begin; select from products where sku = '${sku}' for update`);
+  const holder = await openTransaction(
+    postgres.url,
+    `select from products where sku = '${sku}' for update`,
+  );
   // This partition will go to the second replica.
   await receive("in hand", "1");
-  const waiting = "select from pg_stat_activity where wait_event = 'transactionid'";
-  await until(async () => (await runSql(postgres.url, waiting)).length);
+  await holder.untilAnotherWaits();
 
   const { joins } = kafka.seen;
   const starting = startProcess(env);
@@ -38,7 +36,7 @@ const startRebalance = async () => {
     kafka,
     first,
     starting,
-    finishMessage: () => holder.query("commit"),
+    finishMessage: holder.commit,
     stockAfterOneMoreEach: async () => {
       for (const partition of "0123") await receive(`later in ${partition}`, partition);
       await until(async () => (await stockOf(first, sku)) >= 5, 60_000);

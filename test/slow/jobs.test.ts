@@ -1,7 +1,6 @@
 import * as TE from "fp-ts/TaskEither";
-import pg from "pg";
 import * as c from "../../src/codec";
-import { runSql } from "../support/database";
+import { openTransaction } from "../support/database";
 import { failoverProxy, ownPgBouncer, ownPostgres } from "../support/database.server";
 import { isolatedEnv } from "../support/environment";
 import { runBundle } from "../support/process";
@@ -69,12 +68,9 @@ test("behind PgBouncer, two services with their own schemas each run only their 
 
 test("the queue starts when another replica creates its schema at the same moment", async () => {
   const { url, env } = await ownPostgres();
-  const other = new pg.Client(url);
-  await other.connect();
-  await other.query("begin; create schema pgboss");
+  const other = await openTransaction(url, "create schema pgboss");
   const starting = runBundle(env, ["dead-letters"]).exited;
-  const waiting = "select from pg_stat_activity where wait_event = 'transactionid'";
-  await until(async () => (await runSql(url, waiting)).length);
-  await other.query("commit").finally(() => other.end());
+  await other.untilAnotherWaits();
+  await other.commit();
   expect(await starting).toMatchObject({ code: 0, stderr: "" });
 });

@@ -4,11 +4,25 @@ import { cpSync, readdirSync } from "node:fs";
 import pg from "pg";
 import { bundle } from "./bundle";
 import { afterThisFile, sharedDir } from "./cleanup";
+import { until } from "./until";
 
 export const runSql = async (url: string, text: string) => {
   const client = new pg.Client(url);
   await client.connect();
   return (await client.query(text).finally(() => client.end())).rows;
+};
+
+/** Runs a statement on a connection of its own, and keeps its locks until `commit`. */
+export const openTransaction = async (url: string, text: string) => {
+  const client = new pg.Client(url);
+  await client.connect();
+  afterThisFile(() => client.end());
+  await client.query(`begin; ${text}`);
+  const waiting = "select from pg_stat_activity where wait_event = 'transactionid'";
+  return {
+    untilAnotherWaits: () => until(async () => (await runSql(url, waiting)).length),
+    commit: () => client.query("commit").finally(() => client.end()),
+  };
 };
 
 /** A database of its own: on TEST_DATABASE_URL's server if that is set, else embedded. */

@@ -7,7 +7,11 @@ import { startProxy } from "./proxy";
 const [METADATA, JOIN_GROUP, HEARTBEAT, SYNC_GROUP, API_VERSIONS] = [3, 11, 12, 14, 18];
 const [REBALANCE_IN_PROGRESS, INVALID_REQUEST] = [27, 42];
 
-const int32 = (value: number) => Buffer.from(Int32Array.of(value).buffer).reverse();
+const int32 = (value: number) => {
+  const bytes = Buffer.alloc(4);
+  bytes.writeInt32BE(value);
+  return bytes;
+};
 const sized = (bytes: Buffer) => Buffer.concat([int32(bytes.length), bytes]);
 const addressOf = (port: number) => Buffer.concat([Buffer.from("127.0.0.1"), int32(port)]);
 const listOffsetsUpTo = (version: number) => Buffer.from([0, 2, 0, 0, 0, version]);
