@@ -18,6 +18,9 @@ export const rangeInWords = ({ min, max }: Range, unit?: string): string => {
   return min === max ? ` of ${count(max)}` : ` of ${min} to ${count(max)}`;
 };
 
+/** @deprecated Use `rangeInWords`. @public */
+export const sizeInWords = (range: Range, unit: string): string => rangeInWords(range, unit);
+
 export const scalar = <A>(
   name: string,
   is: (value: unknown) => value is A,

@@ -1,4 +1,3 @@
-export type { Verifier } from "./declare/authorize";
 export { BODY_LIMIT } from "./serve/body";
 export * from "./contract";
 export { docsPage, serveOpenApi } from "./describe/docs";

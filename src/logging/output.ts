@@ -7,7 +7,8 @@ let pending = "";
 let lastLine = "";
 let dropped = 0;
 
-const flush = (): void => {
+/** Hands the lines of this turn to stdout at once. */
+export const flushLog = (): void => {
   if (pending) process.stdout.write(pending);
   pending = "";
 };
@@ -16,11 +17,11 @@ const flush = (): void => {
 export const writeToStdout = (line: string): void => {
   lastLine = line;
   if (process.stdout.writableLength > MAX_BUFFERED) return void dropped++;
-  if (!pending) setImmediate(flush);
+  if (!pending) setImmediate(flushLog);
   pending += line;
 };
 
-process.on("exit", flush);
+process.on("exit", flushLog);
 
 export const watchStdout = (onDropped: (count: number) => void): void => {
   // A reader that has gone is no reason to stop serving.
@@ -33,7 +34,7 @@ export const watchStdout = (onDropped: (count: number) => void): void => {
 
 /** Ends the process once the log is written. If nobody reads it, its last line goes to stderr. */
 export const exitAfterLog = async (code: number): Promise<never> => {
-  flush();
+  flushLog();
   const written = new Promise((resolve) => process.stdout.write("", () => resolve(true)));
   if (!(await Promise.race([written, sleep(LAST_WRITE_MS)]))) {
     const lost = `${dropped} lines were dropped, and ${process.stdout.writableLength} bytes are unwritten`;

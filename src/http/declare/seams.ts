@@ -1,12 +1,23 @@
 import type { Request, Response as ServerResponse } from "express";
 import * as E from "fp-ts/Either";
+import type { TaskEither } from "fp-ts/TaskEither";
 import type * as t from "io-ts";
 import * as c from "../../codec";
-import type { Verifier } from "./authorize";
+import type { AppError } from "../../errors";
 
 // An endpoint varies in three ways. Each is a value that also knows its own OpenAPI.
 
 export type SchemaOf = c.Describer["schemaOf"];
+
+export interface Caller {
+  readonly id: string;
+  readonly scopes: readonly string[];
+  /** The token's claims, as they came. */
+  readonly claims?: Readonly<Record<string, unknown>>;
+}
+
+/** Says whose a bearer token is. A 401 means that the token is bad; any other error is ours. */
+export type Verifier = (token: string) => TaskEither<AppError, Caller>;
 
 /** Counts one request for a key, and throws a 429 past the limit: the service's, or `perMinute`. */
 export type RateLimiter = (key: string, perMinute?: number) => Promise<void>;
