@@ -27,8 +27,10 @@ const claims = () => ({
 
 const newKey = async (kid: string, alg = "ES256") => {
   const { publicKey, privateKey } = await generateKeyPair(alg);
-  const sign = (changes = {}) =>
-    new SignJWT({ ...claims(), ...changes }).setProtectedHeader({ alg, kid }).sign(privateKey);
+  const sign = (changes = {}, header = {}) =>
+    new SignJWT({ ...claims(), ...changes })
+      .setProtectedHeader({ alg, kid, ...header })
+      .sign(privateKey);
   return { jwk: { ...(await exportJWK(publicKey)), kid }, sign };
 };
 
@@ -173,4 +175,26 @@ test("the token command prints a token for the service on that DATA_DIR, and no 
 test("production does not start without an identity provider", async () => {
   const { stderr } = await runBundle({ NODE_ENV: "production" }).exited;
   expect(stderr).toMatch(/AUTH_JWKS_URL: required in production.*AUTH_ISSUER.*AUTH_AUDIENCE/s);
+});
+
+test("with AUTH_TOKEN_TYPE, an ID token is refused though its audience agrees", async () => {
+  const key = await newKey("only");
+  const { ask } = await startWithProvider([key], { AUTH_TOKEN_TYPE: "at+jwt" });
+  const statusOf = async (typ) => (await ask(key.sign({}, { typ }))).status;
+  expect(
+    await Promise.all(["at+jwt", "application/AT+JWT", "JWT", undefined].map(statusOf)),
+  ).toEqual([200, 200, 401, 401]);
+});
+
+test("a token with no kid is tried against each of the provider's keys", async () => {
+  const [first, second, stranger] = [await newKey("a"), await newKey("b"), await newKey("c")];
+  const { ask } = await startWithProvider([first, second]);
+  const statusOf = async (key, changes?) =>
+    (await ask(key.sign(changes, { kid: undefined }))).status;
+  expect([
+    await statusOf(first),
+    await statusOf(second),
+    await statusOf(stranger),
+    await statusOf(second, { iss: "other" }),
+  ]).toEqual([200, 200, 401, 401]);
 });

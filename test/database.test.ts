@@ -118,7 +118,10 @@ test.each([
 
 test("a bigint is a number, or an error rather than a rounded one", async () => {
   expect((await run("select 9007199254740991::bigint as n")).right).toEqual([{ n: 2 ** 53 - 1 }]);
-  expect((await run("select 9007199254740993::bigint as n")).left.status).toBe(500);
+  expect((await run("select 9007199254740993::bigint as n")).left).toMatchObject({
+    status: 500,
+    message: expect.stringContaining("The column n holds an integer past 2^53"),
+  });
 });
 
 test("more distinct statements than are kept prepared still run, twice each", async () => {

@@ -4,6 +4,7 @@ import { createApp } from "../src/app";
 import * as c from "../src/codec";
 import { NotFoundError, UnauthorizedError } from "../src/errors";
 import {
+  bearer,
   conditionalHeaders,
   createRateLimiter,
   createRouter,
@@ -236,4 +237,39 @@ test("a body can be tidied before it is decoded", async () => {
   const service = await serving([handle(post("/things", { body }), ({ body }) => body.name)]);
   expect((await service.post("/things", { json: { NAME: "a" } })).body).toBe("a");
   expect((await service.post("/things", { json: { NAME: "a", b: 1 } })).status).toBe(400);
+});
+
+test("a declared scope holds when the caller is found by a function of the owner's", async () => {
+  const identify = ({ req }) => ({ id: "ada", scopes: req.get("x-scopes")?.split(" ") });
+  const service = await serving([
+    handle(get("/one", { scope: "a" }), () => "in", identify),
+    handle(get("/both", { caller: bearer([["a", "b"]]) }), () => "in", identify),
+  ]);
+  const statusOf = async ([path, scopes]) =>
+    (await service.get(path, { headers: scopes && { "x-scopes": scopes } })).status;
+  const asked = [["/one", "a"], ["/one", "b"], ["/one"], ["/both", "a"], ["/both", "b a"]];
+  expect(await Promise.all(asked.map(statusOf))).toEqual([200, 403, 403, 403, 200]);
+});
+
+test.each([Number, BigInt, String])(
+  "callers whose id is a %p have a rate limit each",
+  async (toId) => {
+    const caller = { schemes: {}, identify: ({ req }) => ({ id: toId(req.query.id) }) };
+    const service = await serving([
+      handle(get("/it", { caller, rateLimit: { perMinute: 1 } }), () => ""),
+    ]);
+    const statuses = [];
+    for (const id of [0, 2, 0]) statuses.push((await service.get(`/it?id=${id}`)).status);
+    expect(statuses).toEqual([200, 200, 429]);
+  },
+);
+
+test("a handler that forgets its return is a 500 that names the route, unless it took res", async () => {
+  const service = await serving([
+    handle(get("/forgot/:id", { params: { id: c.string() } }), async () => undefined),
+    handle(get("/later"), (call) => void setImmediate(({ res }) => res.json("late"), { ...call })),
+  ]);
+  const reply = await service.get("/forgot/1");
+  expect([reply.status, (await service.get("/later")).body]).toEqual([500, "late"]);
+  expect((await logsOf(reply)).at(-1).err.message).toContain("GET /forgot/:id gave no result");
 });

@@ -54,6 +54,7 @@ export const createAuth = ({ jwksUrl, signingKey, dataDir, ...settings }: AuthCo
     verifier: createVerifier({
       issuer,
       audience,
+      tokenType: settings.tokenType,
       clockSkewMs: settings.clockSkewMs,
       scopeClaims: ["scope", ...(settings.scopeClaims ?? [])],
       algorithms: publicKeys?.map((jwk) => jwk.alg) ?? [alg],
@@ -61,7 +62,7 @@ export const createAuth = ({ jwksUrl, signingKey, dataDir, ...settings }: AuthCo
     }),
     issueToken: (sub, scopes, { claims, lifetime = keys ? "1h" : "12h" } = {}) =>
       new SignJWT({ ...claims, sub, iss: issuer, aud: audience, scope: scopes.join(" ") })
-        .setProtectedHeader({ alg, kid })
+        .setProtectedHeader({ alg, kid, typ: settings.tokenType })
         .setIssuedAt()
         .setExpirationTime(new Date(Date.now() + c.toMilliseconds(lifetime)))
         .sign(keys ? keys[0].privateKey : localKey(dataDir)),

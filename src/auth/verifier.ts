@@ -1,5 +1,12 @@
 import * as TE from "fp-ts/TaskEither";
-import { errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey } from "jose";
+import {
+  errors,
+  type JWTPayload,
+  jwtVerify,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+  type JWTVerifyResult,
+} from "jose";
 import { LRUCache } from "lru-cache";
 import * as c from "../codec";
 import { AppError, UnauthorizedError } from "../errors";
@@ -13,6 +20,8 @@ export interface Trust {
   readonly algorithms: readonly string[];
   readonly scopeClaims?: readonly string[];
   readonly audienceClaim?: string;
+  /** The `typ` that a token's header must have, which tells an access token from an ID token. */
+  readonly tokenType?: string;
   /** How far the issuer's clock may be ahead of ours. */
   readonly clockSkewMs?: number;
 }
@@ -49,19 +58,38 @@ const refusal = (cause: unknown): AppError => {
   return new UnauthorizedError("The token is not valid.", { cause });
 };
 
+/** A token with no `kid` may be signed by any of the provider's keys. */
+const verifyWithAnyKey = (
+  token: string,
+  getKey: JWTVerifyGetKey,
+  rules: JWTVerifyOptions,
+): Promise<JWTVerifyResult> =>
+  jwtVerify(token, getKey, rules).catch(async (error: unknown) => {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+    for await (const key of error) {
+      try {
+        return await jwtVerify(token, key, rules);
+      } catch (failure) {
+        if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+      }
+    }
+    throw new errors.JWSSignatureVerificationFailed();
+  });
+
 export const createVerifier = (trust: Trust): Verifier => {
   const { getKey, issuer, audience, scopeClaims = ["scope", "scp"], audienceClaim = "aud" } = trust;
   // Checking a signature costs more than the rest of a simple request.
   const verified = new LRUCache<string, { caller: Caller; until: number }>({ max: 10_000 });
   const rules = {
     issuer,
+    typ: trust.tokenType,
     algorithms: [...trust.algorithms],
     requiredClaims: ["exp", "sub"],
     clockTolerance: (trust.clockSkewMs ?? 0) / 1000,
   };
 
   const verify = async (token: string): Promise<Caller> => {
-    const { payload } = await jwtVerify(token, getKey, rules);
+    const { payload } = await verifyWithAnyKey(token, getKey, rules);
     // The tolerance is for a token that is not valid yet. It never lengthens a token's life.
     if (Number(payload.exp) * 1000 <= Date.now()) throw new errors.JWTExpired("expired", payload);
     if (![claimAt(payload, audienceClaim)].flat().includes(audience))

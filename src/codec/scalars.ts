@@ -48,6 +48,12 @@ const codePoints = (text: string): number => {
   return count;
 };
 
+/** In V8 a piece of a string keeps the whole alive, so a short piece of a long one is copied. */
+const trimmed = (text: string): string => {
+  const piece = text.trim();
+  return text.length - piece.length > 100 ? structuredClone(piece) : piece;
+};
+
 interface StringRules extends Range {
   readonly pattern?: RegExp;
   /** Removes white space at both ends before the other rules apply. */
@@ -70,7 +76,7 @@ export const string = (rules: StringRules = {}): Codec<string> => {
     validate: (input, context) => {
       if (typeof input !== "string") return t.failure(input, context);
       if (!isStorable(input)) return t.failure(input, context, UNSTORABLE);
-      const text = trim ? input.trim() : input;
+      const text = trim ? trimmed(input) : input;
       return fits(text) ? t.success(text) : t.failure(input, context);
     },
     encode: t.identity,

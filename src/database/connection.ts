@@ -1,58 +1,98 @@
-import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
-import type pg from "pg";
 import { toError } from "fp-ts/Either";
+import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
 import { propertyOf } from "../errors";
-import { codeOf } from "./errors";
+import { type Client, lastOf, type Reply, type Source, type Statement } from "./internal/client";
+import { blame, outdatesConnections, withSql } from "./internal/failures";
+import { logQuery } from "./internal/queryLog";
+import { AS_TEXT, type ReadRows, rowReader } from "./internal/rows";
 import type { ToParameters } from "./parameters";
-import type { Pool } from "./pool";
 import type { StatementNames } from "./prepared";
-import { isUnawaited } from "./query";
+import { isUnawaited, type UnawaitedQuery } from "./query";
 
 export interface Shared {
-  readonly pool: Pool;
+  readonly pool: Pick<Source, "retireAll">;
   readonly names: StatementNames;
   readonly toParameters: ToParameters;
+  readonly readRows?: ReadRows;
+  readonly slowQueryMs?: number;
 }
 
-const READ_ONLY = "25006";
-const BEGIN = /^\s*(begin|start transaction)\b/i;
-const END = /^\s*(commit|end|abort|rollback)\b(?!.*\bto\b)/i;
+interface OpenTransaction {
+  /** After a savepoint, work may recover from a failed write, so it must hear of it at once. */
+  hasSavepoint: boolean;
+  /** Settles when every write that was sent ahead has its reply. */
+  ahead?: Promise<unknown>;
+  /** The first failure of such a write, until it has been thrown. */
+  unreported?: Error;
+}
+
 const CHANGES_ROWS = /^(INSERT|UPDATE|DELETE|MERGE)$/;
+const OPENS = /^(BEGIN|START)$/;
 
 /**
- * One use of a pooled connection. What has no result to wait for, such as `begin`, is sent ahead of
- * the next statement, and a failure of it is reported by that one.
+ * One use of a pooled connection. Inside a transaction that Postgres has confirmed, a write whose
+ * result nobody reads is not waited for. That is safe because its failure makes Postgres refuse
+ * every later statement and the commit, and the first of those throws the write's own error.
  */
 export class Connection implements DatabaseConnection {
-  #inTransaction = false;
+  #transaction: OpenTransaction | undefined;
   #isLost = false;
-  #failedAhead: Error | undefined;
 
   constructor(
-    private readonly client: pg.PoolClient,
+    private readonly client: Client,
     private readonly localSettings: string,
     private readonly shared: Shared,
   ) {}
 
+  /** It is waited for: if it failed, whatever was sent behind it would commit by itself. */
+  async begin(modes = ""): Promise<void> {
+    this.#transaction = { hasSavepoint: false };
+    try {
+      await this.#send({ text: `begin ${modes}${this.localSettings}` });
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    }
+  }
+
+  async commit(): Promise<void> {
+    const { command } = lastOf(await this.#reporting(this.#send({ text: "commit" })));
+    const unreported = await this.#takeUnreported();
+    this.#transaction = undefined;
+    // Postgres answers the commit of a failed transaction with a rollback, and no error.
+    if (command === "ROLLBACK")
+      throw (
+        unreported ?? new Error("The transaction was rolled back, since a statement in it failed.")
+      );
+  }
+
+  /** A failed write came before whatever made the work give up, so its error is the one thrown. */
+  async rollback(): Promise<void> {
+    if (!this.#transaction) return;
+    await this.#send({ text: "rollback" }).catch(() => (this.#isLost = true));
+    const unreported = await this.#takeUnreported();
+    this.#transaction = undefined;
+    if (unreported) throw unreported;
+  }
+
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const { sql, parameters } = query;
-    if (BEGIN.test(sql)) {
-      this.#inTransaction = true;
-      return this.#sendAhead(this.client.query(`${sql}\n${this.localSettings}`));
-    }
-    if (END.test(sql)) return this.#end(sql);
-
-    const values = await this.shared.toParameters(sql, parameters, (script) =>
-      this.#reporting(this.#inSettings(() => this.client.query(script))).then((all) =>
-        [all].flat(),
-      ),
+    const values = await this.shared.toParameters(sql, parameters, async (text) =>
+      [await this.#run({ text })].flat(),
     );
-    if (this.#inTransaction && isUnawaited(query)) return this.#sendAhead(this.#send(sql, values));
+    if (isUnawaited(query) && this.#sendAhead(query, values)) return { rows: [] };
 
-    const { rows, rowCount, command } = await this.#reporting(this.#send(sql, values));
+    const reply = lastOf(await this.#runPrepared(sql, values));
+    const { readRows = rowReader() } = this.shared;
+    try {
+      await readRows(reply, async (text) => lastOf(await this.#run({ text })));
+    } catch (error) {
+      throw withSql(error, sql);
+    }
+    const { rows, rowCount, command } = reply;
     return {
       // Kysely's own drivers also take the caller's word for the type of a row.
-      rows: (rows as Row[] | undefined) ?? [],
+      rows: rows as Row[],
       numAffectedRows: CHANGES_ROWS.test(command) ? BigInt(rowCount ?? 0) : undefined,
     };
   }
@@ -62,61 +102,114 @@ export class Connection implements DatabaseConnection {
   }
 
   release(): void {
-    this.client.release(this.#inTransaction || this.#isLost);
+    const isIdle = !this.#transaction && this.client.getTransactionStatus() === "I";
+    this.client.release(this.#isLost || !isIdle);
   }
 
-  #sendAhead(sent: Promise<unknown>): QueryResult<never> {
-    sent.catch((error: unknown) => (this.#failedAhead ??= toError(error)));
-    return { rows: [] };
+  /** Says whether it did. */
+  #sendAhead({ sql: text, site }: UnawaitedQuery, values: Statement["values"]): boolean {
+    const transaction = this.#transaction;
+    if (!transaction || transaction.hasSavepoint || this.client.getTransactionStatus() !== "T")
+      return false;
+    const statement = this.#prepared(text, values);
+    transaction.ahead = this.#send(statement).catch((error: unknown) => {
+      this.#mayBeStale(statement, error);
+      blame(error, site);
+      transaction.unreported ??= toError(error);
+    });
+    return true;
   }
 
-  /** Replies come in order, so an earlier failure is known by now, and is the cause of this one. */
+  async #takeUnreported(): Promise<Error | undefined> {
+    const transaction = this.#transaction;
+    if (!transaction?.ahead) return undefined;
+    await transaction.ahead;
+    const { unreported } = transaction;
+    transaction.unreported = undefined;
+    return unreported;
+  }
+
+  /** Replies come in order, so a write that failed earlier is the cause of this failure. */
   #reporting<A>(sent: Promise<A>): Promise<A> {
-    return sent.catch((error: unknown) => {
-      // The pool would learn of it only after it has handed the connection to the next in line.
-      this.#isLost ||= propertyOf(error, "severity") !== "ERROR";
-      const cause = this.#failedAhead ?? toError(error);
-      this.#failedAhead = undefined;
-      throw cause;
+    return sent.catch(async (error: unknown) => {
+      throw (await this.#takeUnreported()) ?? error;
     });
   }
 
-  async #end(sql: string): Promise<QueryResult<never>> {
-    const { command } = await this.client.query(sql);
-    const cause = this.#failedAhead;
-    this.#inTransaction = false;
-    this.#failedAhead = undefined;
-    // Postgres answers the commit of a failed transaction with a rollback, and no error.
-    if (command === "ROLLBACK" && /^\s*(commit|end)/i.test(sql))
-      throw cause ?? new Error("The transaction was rolled back, since a statement in it failed.");
-    return { rows: [] };
+  #prepared(text: string, values: Statement["values"] = []): Statement {
+    const isPooled = this.localSettings !== "";
+    return {
+      text,
+      values,
+      name: values.length > 0 ? this.shared.names.of(text, isPooled) : undefined,
+    };
   }
 
-  /** Behind a pooler, a lone statement gets its settings from a transaction, in one round trip. */
-  async #inSettings<A>(send: () => Promise<A>): Promise<A> {
-    if (this.#inTransaction || !this.localSettings) return send();
-    const sent = [
-      this.client.query(`begin${this.localSettings}`),
-      send(),
-      this.client.query("commit"),
-    ] as const;
-    await Promise.allSettled(sent);
-    return (await Promise.all(sent))[1];
+  #mayBeStale({ name, text }: Statement, error: unknown): boolean {
+    if (propertyOf(error, "sql") !== text) return false;
+    const { names } = this.shared;
+    if (name !== undefined) return names.explain(error);
+    names.acquit(error);
+    return false;
   }
 
-  async #send(text: string, values: unknown[]): Promise<pg.QueryResult> {
-    const { names, pool } = this.shared;
-    const name = values.length > 0 ? names.of(text, this.localSettings !== "") : undefined;
-    const isAlone = !this.#inTransaction;
+  /** Outside a transaction, a statement that may have failed for being prepared is sent again plain. */
+  async #runPrepared(text: string, values: Statement["values"]): Promise<Reply | Reply[]> {
+    const statement = this.#prepared(text, values);
+    const isAlone = !this.#transaction && this.client.getTransactionStatus() === "I";
     try {
-      return await this.#inSettings(() => this.client.query({ text, values, name }));
+      return await this.#run(statement);
     } catch (error) {
-      // After a failover, every open connection leads to the old primary.
-      if (codeOf(error) === READ_ONLY) pool.retireAll();
-      if (name === undefined || !names.explain(error)) throw error;
-      pool.retireAll();
-      if (isAlone) return this.#send(text, values);
+      if (!this.#mayBeStale(statement, error) || !isAlone) throw error;
+      const reply = await this.#runPrepared(text, values);
+      // It was stale, and so are the copies that the other connections hold.
+      this.shared.pool.retireAll();
+      return reply;
+    }
+  }
+
+  async #run(statement: Statement): Promise<Reply | Reply[]> {
+    const transaction = this.#transaction;
+    if (!transaction) {
+      const needsSettings = this.localSettings !== "" && this.client.getTransactionStatus() === "I";
+      return needsSettings ? this.#inSettings(statement) : this.#send(statement);
+    }
+    const reply = await this.#reporting(this.#send(statement));
+    transaction.hasSavepoint ||= [reply].flat().some(({ command }) => command === "SAVEPOINT");
+    return reply;
+  }
+
+  /** Behind a pooler, a lone statement gets its settings from a transaction of its own. */
+  async #inSettings(statement: Statement): Promise<Reply | Reply[]> {
+    await this.begin();
+    const sent = this.#send(statement);
+    try {
+      // With no values it may be the caller's own `begin`, whose transaction is theirs to end.
+      if (!statement.values?.length && OPENS.test(lastOf(await sent).command)) {
+        this.#transaction = undefined;
+        return await sent;
+      }
+      return (await Promise.all([sent, this.#send({ text: "commit" })]))[0];
+    } catch (error) {
+      await this.rollback();
       throw error;
+    } finally {
+      this.#transaction = undefined;
+    }
+  }
+
+  async #send({ text, values, name }: Statement): Promise<Reply | Reply[]> {
+    const startedAt = performance.now();
+    try {
+      const reply = await this.client.query({ text, values, name, types: AS_TEXT });
+      logQuery(text, startedAt, lastOf(reply).rowCount, this.shared.slowQueryMs);
+      return reply;
+    } catch (error) {
+      logQuery(text, startedAt, null, this.shared.slowQueryMs);
+      // The pool would learn of it only after it has handed the connection to the next in line.
+      this.#isLost ||= propertyOf(error, "severity") !== "ERROR";
+      if (outdatesConnections(error)) this.shared.pool.retireAll();
+      throw withSql(error, text);
     }
   }
 }

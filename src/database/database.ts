@@ -17,6 +17,8 @@ export interface DatabaseConfig extends PoolConfig {
   readonly dataDir: string;
   /** Otherwise it is a warning. */
   readonly stopOnEditedMigration?: boolean;
+  /** Lets `just db` and the other commands into the embedded database while the service runs. */
+  readonly isDevelopment?: boolean;
 }
 
 export interface DatabaseObserver {
@@ -40,7 +42,7 @@ export interface Database {
 }
 
 export const createDatabase = (
-  { url, dataDir, stopOnEditedMigration = false, ...pool }: DatabaseConfig,
+  { url, dataDir, stopOnEditedMigration = false, isDevelopment, ...pool }: DatabaseConfig,
   { migrations, observer }: { migrations: readonly Migration[]; observer?: DatabaseObserver },
 ): Database => {
   const { schema } = pool;
@@ -50,6 +52,7 @@ export const createDatabase = (
         dataDir,
         schema,
         migrations.flatMap(({ statements }) => statements),
+        { slowQueryMs: pool.slowQueryMs, isShared: isDevelopment },
       );
   // A client that never connects, for its reading of the URL.
   let server: pg.Client | undefined;

@@ -1,18 +1,29 @@
 import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import type { PGlite, QueryOptions, Transaction } from "@electric-sql/pglite";
-import { Kysely, type PGlite as Engine, PGliteDialect } from "kysely";
+import type { PGlite } from "@electric-sql/pglite";
+import { CompiledQuery, Kysely } from "kysely";
 import { SetupError } from "../errors";
-import { BIGINT_OID, type Driver, parseBigint, type Row } from "./driver";
+import { BIGINT_OID, type Driver, parseBigint, type Row, type Session } from "./driver";
 import { extensionsFor } from "./extensions";
-import { parameterWriter } from "./parameters";
-import { parserOf } from "./values";
+import { liveAddress, openDoor } from "./internal/door";
+import type { Source } from "./internal/client";
+import { dialectOn } from "./internal/dialect";
+import { embeddedSource } from "./internal/embeddedSource";
+import { createPool } from "./pool";
 
+interface Options {
+  readonly slowQueryMs?: number;
+  /** Lets the developer's other programs in while this process has the database open. */
+  readonly isShared?: boolean;
+}
+
+/** Gives nothing if another process has the database open. */
 const open = async (
   dataDir: string,
   statements: readonly string[],
-): Promise<{ pglite: PGlite; lock: number }> => {
+): Promise<{ pglite: PGlite; lock: number } | undefined> => {
   const [{ PGlite }, { tryLock }] = await Promise.all([
     import("@electric-sql/pglite"),
     import("fs-native-extensions"),
@@ -25,12 +36,7 @@ const open = async (
   // Two processes would corrupt the data. The system frees this lock however its holder dies.
   mkdirSync(dataDir, { recursive: true });
   const lock = openSync(resolve(dataDir, "postgres.lock"), "a");
-  if (!tryLock(lock)) {
-    closeSync(lock);
-    throw new SetupError(
-      `The database in ${resolve(dataDir)} is in use by another process. Stop it, or set another DATA_DIR.`,
-    );
-  }
+  if (!tryLock(lock)) return void closeSync(lock);
 
   // V8 would spend seconds of CPU optimising Postgres's code, and the process would wait for it at exit.
   setFlagsFromString("--no-wasm-dynamic-tiering --no-wasm-tier-up");
@@ -55,54 +61,60 @@ const open = async (
   };
 };
 
-/** PGlite converts values in its own way. This swaps that for the way of a server's connection. */
-const likeAServer = async (pglite: PGlite, schema: string | undefined): Promise<Engine> => {
-  await pglite.exec(`set time zone 'UTC'; set search_path = '${schema ?? "public"}'`);
-  const { rows } = await pglite.query<{ oid: number }>("select oid from pg_type");
-  const conversions: QueryOptions = {
-    parsers: Object.fromEntries(rows.map(({ oid }) => [oid, parserOf(oid)])),
-    serializers: Object.fromEntries(rows.map(({ oid }) => [oid, String])),
-  };
-  const toParameters = parameterWriter();
-  const queryOn =
-    (target: PGlite | Transaction): Engine["query"] =>
-    async (sql, values = []) =>
-      target.query(sql, await toParameters(sql, values, (all) => target.exec(all)), conversions);
+type Opened = Source & { readonly location: Awaited<ReturnType<Driver["location"]>> };
 
-  return {
-    ready: true,
-    closed: false,
-    waitReady: pglite.waitReady,
-    close: () => pglite.close(),
-    query: queryOn(pglite),
-    transaction: (work) =>
-      pglite.transaction((tx) => work({ query: queryOn(tx), rollback: () => tx.rollback() })),
-  };
-};
+const VISIT_WAIT_MS = 15_000;
 
 /** Postgres inside this process, for development and tests. It has one connection. */
 export const embeddedDriver = (
   dataDir: string,
   schema?: string,
   statements: readonly string[] = [],
+  { slowQueryMs, isShared = false }: Options = {},
 ): Driver => {
-  let opening: ReturnType<typeof open> | undefined;
-  const pglite = async (): Promise<PGlite> =>
-    (await (opening ??= open(dataDir, statements))).pglite;
-  const dialect = new PGliteDialect({ pglite: async () => likeAServer(await pglite(), schema) });
+  /** The process that has the database may be just starting, or just ending. */
+  const visit = async (deadline: number): Promise<Opened> => {
+    if (!isShared || Date.now() > deadline)
+      throw new SetupError(
+        `The database in ${resolve(dataDir)} is in use by another process. Stop it, or set another DATA_DIR.`,
+      );
+    const url = await liveAddress(dataDir);
+    if (url) return { ...createPool({ connectionString: url, max: 2 }, {}), location: { url } };
+    return sleep(200).then(() => openOrVisit(deadline));
+  };
+
+  const openOrVisit = async (deadline = Date.now() + VISIT_WAIT_MS): Promise<Opened> => {
+    const own = await open(dataDir, statements);
+    if (!own) return visit(deadline);
+    const { pglite, lock } = own;
+    const settings = `set time zone 'UTC'; set search_path = '${schema ?? "public"}'`;
+    await pglite.exec(settings);
+    const closeDoor = isShared ? await openDoor(dataDir, pglite, settings) : undefined;
+    const end = async (): Promise<void> => {
+      await closeDoor?.();
+      await pglite.close();
+      closeSync(lock);
+    };
+    return { ...embeddedSource(pglite), location: { embedded: pglite }, end };
+  };
+
+  let opening: Promise<Opened> | undefined;
+  const opened = (): Promise<Opened> => (opening ??= openOrVisit());
+  const source: Source = {
+    connect: async () => (await opened()).connect(),
+    retireAll: () => undefined,
+    end: async () => (await opening?.catch(() => undefined))?.end(),
+  };
+  const patient: Session = new Kysely({ dialect: dialectOn(source, { prepare: false }) });
+  const send = async (text: string): Promise<Row[]> =>
+    (await patient.executeQuery<Row>(CompiledQuery.raw(text))).rows;
 
   return {
-    dialect,
-    location: async () => ({ embedded: await pglite() }),
-    withoutTimeouts: (work) =>
-      work(new Kysely({ dialect }), async (text) => (await (await pglite()).query<Row>(text)).rows),
-    ping: async () => (await pglite()).query("select 1"),
+    dialect: dialectOn(source, { prepare: false, slowQueryMs }),
+    location: async () => (await opened()).location,
+    withoutTimeouts: (work) => work(patient, send),
+    ping: () => send("select 1"),
     poolUse: () => undefined,
-    close: async () => {
-      const opened = await opening?.catch(() => undefined);
-      if (!opened) return;
-      await opened.pglite.close();
-      closeSync(opened.lock);
-    },
+    close: source.end,
   };
 };

@@ -1,3 +1,4 @@
+import { NoResultError } from "kysely";
 import { isRecord } from "../codec";
 import {
   AppError,
@@ -15,23 +16,26 @@ export type Conflicts = Readonly<
 
 // The codes are from appendix A of the Postgres manual.
 const CONFLICT = /^(23505|23503|23001|23P01)$/;
-const CHECK_OR_VALUE = /^(23514|23502|22(?!00H)...|54000|P0001)$/;
+const BROKEN_RULE = /^(23514|23502|54000|P0001)$/;
+const DOES_NOT_FIT = /^22(00[1378]|021|026|P0[25])$/;
+const WRITES = /\b(insert\s+into|update\s[^]*\sset|merge\s+into)\s/i;
 const DEADLOCK_OR_SERIALIZATION = /^(40P01|40001)$/;
-const CONNECTION_RESOURCES_OR_TIMEOUT = /^((08|53|57)...|55P03|25P03|25006)$/;
+const CONNECTION_RESOURCES_OR_TIMEOUT = /^((08|28|53|57)...|3D000|55P03|25P0[34]|25006)$/;
 // What Node and `pg` say when there is no answer from Postgres to carry a code.
 const NETWORK = /^E(CONN|PIPE|TIMEDOUT|HOST|NET|NOTFOUND|AI_AGAIN|NOENT)/;
 const LOST = /Connection terminated|timeout exceeded|not queryable|Query read timeout|was closed/;
 
 export const codeOf = (cause: unknown): string => String(propertyOf(cause, "code"));
 
-const repeatable = new WeakSet<object>();
-
 /** Says of a driver's error that its transaction should run again. */
 export const markRepeatable = (cause: unknown): void =>
-  void (isRecord(cause) && repeatable.add(cause));
+  void (isRecord(cause) && Reflect.defineProperty(cause, "isRepeatable", { value: true }));
 
 export const lostARace = ({ cause }: AppError): boolean =>
-  DEADLOCK_OR_SERIALIZATION.test(codeOf(cause)) || (isRecord(cause) && repeatable.has(cause));
+  DEADLOCK_OR_SERIALIZATION.test(codeOf(cause)) || propertyOf(cause, "isRepeatable") === true;
+
+export const databaseUnavailable = (cause: unknown): AppError =>
+  new UnavailableError("The database is unavailable.", { cause, headers: { "retry-after": "1" } });
 
 const CURES: readonly (readonly [code: RegExp, cure: string])[] = [
   [
@@ -46,11 +50,13 @@ const CURES: readonly (readonly [code: RegExp, cure: string])[] = [
 ];
 
 /** For the operator: what the driver said, and what to do about it where that is known. */
-export const reasonOf = (cause: unknown): string =>
-  [
+export const reasonOf = (cause: unknown): string => {
+  if (cause instanceof UnavailableError && cause.cause) return reasonOf(cause.cause);
+  return [
     String([propertyOf(cause, "message"), propertyOf(cause, "code")].find(Boolean)),
     ...CURES.filter(([code]) => code.test(codeOf(cause))).map(([, cure]) => `${cure}.`),
   ].join(". ");
+};
 
 const camelCase = (column: string): string =>
   column.replace(/_+(.)/g, (_, letter: string) => letter.toUpperCase());
@@ -100,20 +106,38 @@ const refusal = (cause: unknown, conflicts: Conflicts): AppError => {
   return new ConflictError(named?.message ?? usual, options);
 };
 
-/** The driver's error becomes the cause, so SQL and its values reach the log but never a client. */
+/**
+ * A value that was sent, or that is being stored, may be the caller's. A literal in our SQL has a
+ * `position`, and any other error about data, such as a division by zero, is ours too.
+ */
+const isAboutInput = (cause: unknown): boolean => {
+  if (!codeOf(cause).startsWith("22") || propertyOf(cause, "position") !== undefined) return false;
+  if (propertyOf(cause, "parameter") !== undefined) return true;
+  const sql = propertyOf(cause, "sql");
+  return DOES_NOT_FIT.test(codeOf(cause)) && (typeof sql !== "string" || WRITES.test(sql));
+};
+
+const isPassing = (cause: unknown): boolean =>
+  [DEADLOCK_OR_SERIALIZATION, CONNECTION_RESOURCES_OR_TIMEOUT, NETWORK].some((pattern) =>
+    pattern.test(codeOf(cause)),
+  ) ||
+  /^(FATAL|PANIC)$/.test(String(propertyOf(cause, "severity"))) ||
+  LOST.test(String(propertyOf(cause, "message")));
+
+/** The driver's error becomes the cause, so its SQL reaches the log but never a client. */
 export const wrapDatabaseError = (cause: unknown, conflicts: Conflicts = {}): AppError => {
   if (cause instanceof AppError) return cause;
+  if (isPassing(cause)) return databaseUnavailable(cause);
   const code = codeOf(cause);
-  if (CONFLICT.test(code) || CHECK_OR_VALUE.test(code)) return refusal(cause, conflicts);
-  const passing = [DEADLOCK_OR_SERIALIZATION, CONNECTION_RESOURCES_OR_TIMEOUT, NETWORK];
-  if (
-    passing.some((pattern) => pattern.test(code)) ||
-    LOST.test(String(propertyOf(cause, "message")))
-  ) {
-    return new UnavailableError("The database is unavailable.", {
-      cause,
-      headers: { "retry-after": "1" },
-    });
+  if (CONFLICT.test(code) || BROKEN_RULE.test(code) || isAboutInput(cause))
+    return refusal(cause, conflicts);
+  // Kysely keeps the whole query on this error, with its values.
+  if (cause instanceof NoResultError) {
+    Reflect.deleteProperty(cause, "node");
+    return new InternalError("A database query gave no row.", { cause });
   }
-  return new InternalError("A database query failed.", { cause });
+  const isFromPostgres = (propertyOf(cause, "sql") ?? propertyOf(cause, "severity")) !== undefined;
+  return new InternalError(isFromPostgres ? "A database query failed." : "Unexpected error.", {
+    cause,
+  });
 };

@@ -106,7 +106,7 @@ export const idempotency =
     if (key === undefined) return work;
     const under = (stored: string) => once(session, { caller_id, key: stored }, request, work);
     if (unquoted(key) === key) return under(key);
-    // Data of format 1 holds such a key with its quotes.
+    // The first release stored such a key with its quotes.
     return TE.flatMap(findLive(session, { caller_id, key }), ([old]) =>
       under(old ? key : unquoted(key)),
     );

@@ -9,6 +9,7 @@ export {
 export type { Session } from "./driver";
 export { reasonOf, wrapDatabaseError } from "./errors";
 export { expireIdempotencyKeys, idempotency, type Once } from "./idempotency";
+export { whileAnswering } from "./internal/whileAnswering";
 export type { Migration } from "./migrate";
 export { databaseMigrations } from "./migrations";
 export { keyOfCursor, toPage } from "./page";

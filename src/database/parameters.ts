@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { isArray } from "../codec";
 import { propertyOf } from "../errors";
 import { toText } from "./values";
@@ -17,13 +18,15 @@ const PREPARABLE =
   /^(?:[\s(]|--.*\n|\/\*[^]*?\*\/)*(select|insert|update|delete|merge|with|values)\b/i;
 
 const typesOf = async (sql: string, runScript: RunScript): Promise<string[]> => {
+  // A script that is cancelled halfway leaves its statement behind, so no name is used twice.
+  const name = `described_${randomBytes(8).toString("hex")}`;
   // One message, so that a pooler keeps the three on one connection.
-  const results = await runScript(`prepare described as ${sql}
+  const results = await runScript(`prepare ${name} as ${sql}
     ; select array(
         select coalesce(nullif(typbasetype, 0), oid)::regtype
         from unnest(parameter_types) with ordinality as given (type, place) join pg_type on oid = type order by place
-      )::text as types from pg_prepared_statements where name = 'described'
-    ; deallocate described`);
+      )::text as types from pg_prepared_statements where name = '${name}'
+    ; deallocate ${name}`);
   return String(propertyOf(results.at(-2)?.rows[0], "types"))
     .slice(1, -1)
     .split(",");

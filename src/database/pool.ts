@@ -2,7 +2,7 @@ import { Socket } from "node:net";
 import pg from "pg";
 import { logging, withContext } from "../logging";
 import type { PoolUse } from "./driver";
-import { codeOf } from "./errors";
+import { codeOf, databaseUnavailable } from "./errors";
 import { parserOf } from "./values";
 
 /** Settings of Postgres, by name. A value is a single word. */
@@ -74,6 +74,7 @@ export const createPool = (config: pg.PoolConfig, settings: Settings): Pool => {
   const options = entries.map(([name, value]) => `-c ${name}=${value}`).join(" ");
   let pool = open({ ...config, options });
 
+  let localSettings: string | undefined;
   let deciding: Promise<string> | undefined;
   const decide = async (): Promise<string> => {
     if (await tookSettings(pool, settings)) return "";
@@ -85,19 +86,20 @@ export const createPool = (config: pg.PoolConfig, settings: Settings): Pool => {
   let generation = 0;
   const generations = new WeakMap<object, number>();
 
+  const checkOut = async (): ReturnType<Pool["connect"]> => {
+    localSettings ??= await (deciding ??= decide()).finally(() => (deciding = undefined));
+    for (;;) {
+      const client = await pool.connect();
+      if (!generations.has(client)) generations.set(client, generation);
+      const isCurrent = generations.get(client) === generation;
+      if (isCurrent && client.getTransactionStatus() === "I") return { client, localSettings };
+      client.release(true);
+    }
+  };
+
   return {
-    connect: async () => {
-      const localSettings = await (deciding ??= decide()).catch((error: unknown) => {
-        deciding = undefined;
-        throw error;
-      });
-      for (;;) {
-        const client = await pool.connect();
-        if (!generations.has(client)) generations.set(client, generation);
-        if (generations.get(client) === generation) return { client, localSettings };
-        client.release(true);
-      }
-    },
+    // Whatever the reason, such as a changed password, the work itself is not at fault.
+    connect: () => checkOut().catch((cause: unknown) => Promise.reject(databaseUnavailable(cause))),
     retireAll: () => void generation++,
     use: () => ({
       busy: pool.totalCount - pool.idleCount,

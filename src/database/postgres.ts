@@ -1,19 +1,11 @@
-import {
-  CompiledQuery,
-  type DatabaseConnection,
-  type Dialect,
-  Kysely,
-  PostgresAdapter,
-  PostgresIntrospector,
-  PostgresQueryCompiler,
-  sql,
-} from "kysely";
-import pg from "pg";
-import { Connection } from "./connection";
+import { Kysely, sql } from "kysely";
+import { createLine, type Line } from "../http";
+import { currentContext } from "../logging";
 import type { Driver, Row, Session } from "./driver";
-import { parameterWriter } from "./parameters";
-import { createPool, type Pool } from "./pool";
-import { statementNames } from "./prepared";
+import type { Client, Source } from "./internal/client";
+import { dialectOn } from "./internal/dialect";
+import { whileAnswering } from "./internal/whileAnswering";
+import { createPool } from "./pool";
 
 export interface PoolConfig {
   readonly poolSize: number;
@@ -21,49 +13,42 @@ export interface PoolConfig {
   readonly prepare: boolean | undefined;
   /** The only schema that is searched. Unset: the role's own search path. */
   readonly schema?: string;
+  /** A query that takes longer is logged as a warning. */
+  readonly slowQueryMs?: number;
 }
 
 const IDLE_MS = 60_000;
 const SILENCE_MARGIN_MS = 2000;
 const PING_TIMEOUT_MS = 2000;
 
-const dialectOn = (pool: Pool, prepare?: boolean): Dialect => {
-  const shared = { pool, names: statementNames(prepare), toParameters: parameterWriter() };
-  const run = async (connection: DatabaseConnection, text: string): Promise<void> =>
-    void (await connection.executeQuery(CompiledQuery.raw(text)));
-  const savepoint = (verb: string) => (connection: DatabaseConnection, name: string) =>
-    run(connection, `${verb} ${pg.escapeIdentifier(name)}`);
-
-  return {
-    createAdapter: () => new PostgresAdapter(),
-    createIntrospector: (db) => new PostgresIntrospector(db),
-    createQueryCompiler: () => new PostgresQueryCompiler(),
-    createDriver: () => ({
-      init: () => Promise.resolve(),
-      acquireConnection: async () => {
-        const { client, localSettings } = await pool.connect();
-        return new Connection(client, localSettings, shared);
-      },
-      beginTransaction: (connection, { isolationLevel, accessMode = "" }) =>
-        run(
-          connection,
-          `begin ${isolationLevel ? `isolation level ${isolationLevel}` : ""} ${accessMode}`,
-        ),
-      commitTransaction: (connection) => run(connection, "commit"),
-      // A lost connection has rolled back by itself, and the error that counts is the one before.
-      rollbackTransaction: (connection) => run(connection, "rollback").catch(() => undefined),
-      savepoint: savepoint("savepoint"),
-      rollbackToSavepoint: savepoint("rollback to"),
-      releaseSavepoint: savepoint("release"),
-      releaseConnection: (connection: Connection) => Promise.resolve(connection.release()),
-      destroy: pool.end,
-    }),
-  };
-};
+/** Work waits in the line and never in the pool, which knows nothing of routes or of their clients. */
+const behind = (line: Line, pool: Source): Source => ({
+  ...pool,
+  connect: async () => {
+    const demand = currentContext()?.demand;
+    const leave = await line.enter(1, demand);
+    if (demand) demand.hasBegun = true;
+    try {
+      const { client, localSettings } = await pool.connect();
+      const lent: Client = {
+        query: (statement) => client.query(statement),
+        getTransactionStatus: () => client.getTransactionStatus(),
+        release: (discard) => {
+          client.release(discard);
+          leave();
+        },
+      };
+      return { client: lent, localSettings };
+    } catch (error) {
+      leave();
+      throw error;
+    }
+  },
+});
 
 export const postgresDriver = (
   url: string,
-  { poolSize, timeoutMs, prepare, schema }: PoolConfig,
+  { poolSize, timeoutMs, prepare, schema, slowQueryMs }: PoolConfig,
 ): Driver => {
   const target = { connectionString: url, connectionTimeoutMillis: timeoutMs };
   // The embedded database has these too.
@@ -83,15 +68,21 @@ export const postgresDriver = (
     },
     settings,
   );
+  const line = createLine({
+    resource: "room in the database pool",
+    capacity: poolSize,
+    maxWaitMs: timeoutMs,
+  });
   // It connects as requests do, but apart: a busy pool is no reason to take a replica out of service.
   const probe = createPool(
     { ...target, max: 1, connectionTimeoutMillis: PING_TIMEOUT_MS, query_timeout: PING_TIMEOUT_MS },
     settings,
   );
-  const probeSession: Session = new Kysely({ dialect: dialectOn(probe, false) });
+  const probeSession: Session = new Kysely({ dialect: dialectOn(probe, { prepare: false }) });
+  const ping = (): Promise<unknown> => sql`select 1`.execute(probeSession);
 
   return {
-    dialect: dialectOn(pool, prepare),
+    dialect: dialectOn(behind(line, pool), { prepare, slowQueryMs }),
     location: () => Promise.resolve({ url }),
     withoutTimeouts: (work) => {
       const patient = createPool({ ...target, max: 2 }, { ...common, statement_timeout: 0 });
@@ -99,12 +90,16 @@ export const postgresDriver = (
         const { client } = await patient.connect();
         return (await client.query<Row>(text).finally(() => client.release())).rows;
       };
-      return work(new Kysely({ dialect: dialectOn(patient, false) }), sendBare).finally(
-        patient.end,
-      );
+      return work(
+        new Kysely({ dialect: dialectOn(patient, { prepare: false }) }),
+        sendBare,
+      ).finally(patient.end);
     },
-    ping: () => sql`select 1`.execute(probeSession),
-    poolUse: pool.use,
-    close: async () => void (await Promise.all([pool.end(), probe.end()])),
+    ping,
+    poolUse: () => ({ ...pool.use(), waiting: line.waiting() }),
+    close: async () => {
+      await whileAnswering(ping, pool.end());
+      await probe.end();
+    },
   };
 };

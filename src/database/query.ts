@@ -7,39 +7,56 @@ import * as c from "../codec";
 import { type AppError, InternalError } from "../errors";
 import type { Session } from "./driver";
 import { type Conflicts, wrapDatabaseError } from "./errors";
+import { blame, type Site, siteOf } from "./internal/failures";
 
 export type Query<Tables> = <A>(
   run: (db: Kysely<Tables>) => Promise<A>,
   conflicts?: Conflicts,
 ) => TE.TaskEither<AppError, A>;
 
+/** A stack is dear, so each callback's is taken once, and found again by its source text. */
+const sites = new Map<string, Site>();
+
 /** Runs a repository's queries, typed by the tables that it owns. */
 export const queriesOn = <Tables>(session: Session): Query<Tables> => {
   // Table types exist only for the compiler, and each repository declares its own.
   const db = session as Kysely<unknown> as Kysely<Tables>;
-  return (run, conflicts) =>
-    TE.tryCatch(
+  const query: Query<Tables> = (run, conflicts) => {
+    const source = run.toString();
+    if (!sites.has(source)) sites.set(source, siteOf(query));
+    return TE.tryCatch(
       () => run(db),
-      (cause) => wrapDatabaseError(cause, conflicts),
+      (cause) => {
+        blame(cause, sites.get(source));
+        return wrapDatabaseError(cause, conflicts);
+      },
     );
+  };
+  return query;
 };
 
-const unawaited = new WeakSet<CompiledQuery>();
+export interface UnawaitedQuery extends CompiledQuery {
+  readonly isUnawaited: true;
+  /** Where it was made, since its failure comes out of a later statement. */
+  readonly site?: Site;
+}
 
-export const isUnawaited = (query: CompiledQuery): boolean => unawaited.has(query);
+export const isUnawaited = (query: CompiledQuery): query is UnawaitedQuery =>
+  "isUnawaited" in query;
 
-/** For a library that writes its own SQL. See `writesOn`. */
+/** For the parts, which write their own SQL. A repository uses `statementsOn` for the same. */
 export const sendWrite = async (
   db: Pick<Session, "executeQuery">,
   query: CompiledQuery,
 ): Promise<void> => {
-  unawaited.add(query);
-  await db.executeQuery(query);
+  const unawaited: UnawaitedQuery = { ...query, isUnawaited: true };
+  await db.executeQuery(unawaited);
 };
 
 /**
  * Runs writes whose result nobody reads. In a transaction they cost no round trip: they go ahead of
  * the next statement or the commit, which fails if they did.
+ * @deprecated Use `queriesOn`, or `statementsOn` on a hot path.
  */
 export const writesOn = <Tables>(
   session: Session,

@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 import type { RateLimitStore } from "../http";
-import { withContext } from "../logging";
+import { logging, withContext } from "../logging";
 import type { Session } from "./driver";
 
 interface Count {
@@ -19,9 +19,11 @@ interface Batch {
 }
 
 const FLUSH_MS = 250;
+/** The longest that a request waits for its count. While Postgres is late, none waits at all. */
+const PATIENCE_MS = 250;
 const SWEEP_MS = 300_000;
 
-/** In key order, so that two replicas never wait for each other. The prefix is that of format 1. */
+/** In key order, so that two replicas never wait for each other. Stored keys have the prefix of rate-limiter-flexible. */
 const add = async (
   session: Session,
   sizes: ReadonlyMap<string, number>,
@@ -50,12 +52,18 @@ export const rateLimitStore =
     const counts = new Map<string, Count>();
     let open: Batch | undefined;
     let previous: Promise<unknown> = Promise.resolve();
+    let isLate = false;
+    let hasFailed = false;
     let sweepAt = Date.now() + SWEEP_MS;
 
     const flush = async (sizes: ReadonlyMap<string, number>): Promise<Map<string, number>> => {
       open = undefined;
       // While Postgres is away, each replica counts for itself.
-      const stored = await add(session, sizes, windowMs).catch(() => undefined);
+      const stored = await add(session, sizes, windowMs).catch((err: unknown) => {
+        if (!hasFailed)
+          logging.warn({ err }, "cannot share the rate limit, so this replica counts alone");
+      });
+      isLate = hasFailed = !stored;
       const before = new Map<string, number>();
       for (const [key, size] of sizes) {
         const count = counts.get(key) ?? { total: 0, uncounted: size, expire: 0 };
@@ -74,7 +82,7 @@ export const rateLimitStore =
         if (expire < Date.now() && uncounted === 0) counts.delete(key);
       sql`delete from rate_limits where expire < ${Date.now() - SWEEP_MS}`
         .execute(session)
-        .catch(() => undefined);
+        .catch((err: unknown) => logging.debug({ err }, "could not delete old rate limits"));
     };
 
     const openBatch = (): Batch => {
@@ -85,6 +93,12 @@ export const rateLimitStore =
       previous = before;
       return { sizes, send, before };
     };
+
+    const inTime = <A>(answer: Promise<A>): Promise<A | undefined> =>
+      new Promise((resolve) => {
+        const timer = setTimeout(() => ((isLate = true), resolve(undefined)), PATIENCE_MS);
+        void answer.then((value) => (clearTimeout(timer), resolve(value)));
+      });
 
     const refusal = ({ expire }: Count): Error =>
       Object.assign(new Error("Over the limit."), { msBeforeNext: expire - Date.now() });
@@ -102,7 +116,9 @@ export const rateLimitStore =
         if (++count.uncounted <= slack && count.total + count.uncounted <= limit - 2 * slack)
           return;
         send();
-        if (((await before).get(key) ?? 0) + place > limit) throw refusal(count);
+        const local = count.total + count.uncounted;
+        const counted = isLate ? undefined : await inTime(before);
+        if ((counted ? (counted.get(key) ?? 0) + place : local) > limit) throw refusal(count);
       },
     };
   };

@@ -1,3 +1,4 @@
+import * as TE from "fp-ts/TaskEither";
 import {
   type Compilable,
   type CompiledQuery,
@@ -7,13 +8,24 @@ import {
   PostgresIntrospector,
   PostgresQueryCompiler,
 } from "kysely";
-import type { Result } from "../errors";
+import { InternalError, type Result } from "../errors";
 import type { Session } from "./driver";
-import { queriesOn, sendWrite } from "./query";
+import { wrapDatabaseError } from "./errors";
+import { blame, type Site, siteOf } from "./internal/failures";
+import { sendWrite } from "./query";
 
 class Placeholder {
   constructor(readonly name: string | symbol) {}
 }
+
+/** Kysely leaves out what is `undefined`, which a statement that is built once cannot do. */
+const valueOf = (values: object, { name }: Placeholder): unknown => {
+  const value: unknown = Reflect.get(values, name);
+  if (value !== undefined) return value;
+  throw new InternalError(
+    `The value ${String(name)} of a statement is undefined. Give null for NULL, or use queriesOn for a query whose shape varies.`,
+  );
+};
 
 type Statement<Values, A> = (session: Session, values: Values) => Result<A>;
 
@@ -24,7 +36,7 @@ interface Statements<Tables> {
   readonly reading: <Values extends object, Row>(
     build: Build<Tables, Values, Row>,
   ) => Statement<Values, Row[]>;
-  /** As with `writesOn`, in a transaction it costs no round trip. */
+  /** In a transaction it costs no round trip, and its failure comes out of the next statement. */
   readonly writing: <Values extends object>(
     build: Build<Tables, Values, unknown>,
   ) => Statement<Values, void>;
@@ -50,20 +62,28 @@ export const statementsOn = <Tables>(): Statements<Tables> => {
     return (values) => ({
       ...query,
       parameters: query.parameters.map((each): unknown =>
-        each instanceof Placeholder ? Reflect.get(values, each.name) : each,
+        each instanceof Placeholder ? valueOf(values, each) : each,
       ),
     });
   };
 
-  return {
+  const attempt = <A>(site: Site, run: () => Promise<A>): Result<A> =>
+    TE.tryCatch(run, (cause) => {
+      blame(cause, site);
+      return wrapDatabaseError(cause);
+    });
+
+  const statements: Statements<Tables> = {
     reading: (build) => {
-      const fill = compile(build);
+      const [fill, site] = [compile(build), siteOf(statements.reading)];
       return (session, values) =>
-        queriesOn(session)(async (on) => (await on.executeQuery(fill(values))).rows);
+        attempt(site, async () => (await session.executeQuery(fill(values))).rows);
     },
     writing: (build) => {
-      const fill = compile(build);
-      return (session, values) => queriesOn(session)((on) => sendWrite(on, fill(values)));
+      const [fill, site] = [compile(build), siteOf(statements.writing)];
+      return (session, values) =>
+        attempt(site, () => sendWrite(session, Object.assign(fill(values), { site })));
     },
   };
+  return statements;
 };

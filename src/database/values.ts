@@ -5,7 +5,7 @@ import { propertyOf } from "../errors";
 
 // A server and the embedded database both exchange text, and both convert it here.
 
-type Parse = (text: string) => unknown;
+export type Parse = (text: string) => unknown;
 
 /** `bigint` columns come back as numbers, and never as rounded ones. */
 export const parseBigint = (text: string): number => {
@@ -29,6 +29,11 @@ const mapItems = (value: unknown, parse: Parse): unknown => {
   return typeof value === "string" ? parse(value) : value;
 };
 
+export const arrayParser =
+  (parse: Parse): Parse =>
+  (text) =>
+    mapItems(parserOf(TEXT_ARRAY)(text), parse);
+
 for (const [oid, arrayOid, parse] of [
   [INT8, 1016, parseBigint],
   [NUMERIC, 1231, asText],
@@ -36,7 +41,7 @@ for (const [oid, arrayOid, parse] of [
   [TIMESTAMP, 1115, asUtc],
 ] as const) {
   types.setTypeParser(oid, parse);
-  types.setTypeParser(arrayOid, (text: string) => mapItems(parserOf(TEXT_ARRAY)(text), parse));
+  types.setTypeParser(arrayOid, arrayParser(parse));
 }
 
 const arrayLiteral = (items: readonly unknown[]): string => {

@@ -115,6 +115,11 @@ export const variables = {
     description:
       "The longest wait for a connection, and for a statement. A server that has gone silent gets 2 s more.",
   },
+  DATABASE_SLOW_QUERY: {
+    codec: duration(),
+    default: "500ms",
+    description: "A query that takes longer is logged as a warning, with its SQL.",
+  },
   DATABASE_PREPARE: {
     codec: boolean,
     description:
@@ -190,6 +195,10 @@ export const variables = {
     codec: text,
     default: "aud",
     description: "The claim that must hold `AUTH_AUDIENCE`.",
+  },
+  AUTH_TOKEN_TYPE: {
+    codec: text,
+    description: "The `typ` that a token's header must have, such as `at+jwt`. Unset: any.",
   },
   AUTH_SCOPE_CLAIMS: {
     codec: list(text),

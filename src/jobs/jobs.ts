@@ -1,13 +1,13 @@
-import { randomUUID } from "node:crypto";
 import * as TE from "fp-ts/TaskEither";
 import { CompiledQuery } from "kysely";
 import type { Job as StoredJob, JobResult, PgBoss } from "pg-boss";
 import * as c from "../codec";
-import { type Database, sendWrite, type Session, wrapDatabaseError } from "../database";
-import type { AppError } from "../errors";
+import { type Database, type Session, whileAnswering, wrapDatabaseError } from "../database";
+import { type AppError, InternalError, unwrap } from "../errors";
 import { logging } from "../logging";
 import { startBoss } from "./boss";
 import { type Job, type ObserveRun, runJob, toEnvelope } from "./job";
+import { neglectCheck } from "./neglect";
 import { RENEW_MS, renewSchedules } from "./schedules";
 import { startWorkers } from "./workers";
 
@@ -72,10 +72,11 @@ export const createJobs = (
     });
     return (session) => (payload) =>
       TE.tryCatch(async () => {
-        const id = randomUUID();
         const executeSql = (text: string, values?: unknown[]) =>
-          sendWrite(session, CompiledQuery.raw(text, values)).then(() => ({ rows: [{ id }] }));
-        return boss().send(name, toEnvelope(job, payload), { id, db: { executeSql } });
+          session.executeQuery(CompiledQuery.raw(text, values));
+        const id = await boss().send(name, toEnvelope(job, payload), { db: { executeSql } });
+        if (id === null) throw new InternalError(`The queue ${name} did not take the job.`);
+        return id;
       }, wrapDatabaseError);
   };
 
@@ -89,10 +90,11 @@ export const createJobs = (
     start: async () => {
       started = await startBoss(database, [...queues.values()]);
       await renewSchedules(started, schedules);
+      const warnOfNeglect = neglectCheck();
       const renew = (): void =>
-        void renewSchedules(boss(), schedules).catch((err: unknown) =>
-          logging.warn({ err }, "could not renew the schedules"),
-        );
+        void renewSchedules(boss(), schedules)
+          .then(() => warnOfNeglect(boss()))
+          .catch((err: unknown) => logging.warn({ err }, "could not look after the job queues"));
       const renewal = setInterval(renew, RENEW_MS).unref();
       stops.push(() => clearInterval(renewal));
     },
@@ -103,7 +105,12 @@ export const createJobs = (
     },
     stop: async () => {
       for (const stop of stops) stop();
-      await started?.stop({ timeout: STOP_TIMEOUT_MS });
+      // With no database, no job can be marked as done, and each runs again later.
+      if (started)
+        await whileAnswering(
+          () => unwrap(database.ping),
+          started.stop({ timeout: STOP_TIMEOUT_MS }),
+        );
     },
   };
 };

@@ -15,7 +15,7 @@ const isAbandoned = async (
 ): Promise<boolean> => {
   if (key !== "" || !isRecord(data) || now - updatedOn.getTime() < LEASE_MS) return false;
   if (data.declared === true) return true;
-  // Data of format 1 has no mark and no lease. There, the sign is that nobody takes the jobs.
+  // The first release gave its schedules no mark and no lease. There, the sign is that nobody takes the jobs.
   return Object.keys(data).length === 0 && ((await boss.getQueue(name))?.readyCount ?? 0) > 1;
 };
 

@@ -6,12 +6,24 @@ export interface Trace {
   readonly tracestate?: string;
 }
 
+/** What a line of waiting work knows about the request that is behind it. */
+export interface Demand {
+  /** Such as `GET /things/:id`. Each route waits in a lane of its own. */
+  route: string;
+  /** The client has left, or the request has timed out. */
+  isAbandoned: boolean;
+  /** The request has had a turn, so refusing it now would waste that work or leave it half done. */
+  hasBegun: boolean;
+}
+
 /** What follows one request, or the work that it caused, across every await. */
 export interface Context {
   readonly requestId: string;
   trace: Trace | undefined;
   /** Fires when nobody waits for the result any more. */
   readonly signal: () => AbortSignal | undefined;
+  /** Background work has none. */
+  readonly demand?: Demand;
 }
 
 const storage = new AsyncLocalStorage<Context | undefined>();

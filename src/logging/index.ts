@@ -1,4 +1,11 @@
-export { type Context, currentContext, enterContext, type Trace, withContext } from "./context";
+export {
+  type Context,
+  currentContext,
+  type Demand,
+  enterContext,
+  type Trace,
+  withContext,
+} from "./context";
 export { configureLogging, logging, type LoggingConfig } from "./logger";
 export { exitAfterLog } from "./output";
 export { redactUrls, Secret } from "./redact";

@@ -6,7 +6,7 @@ import { arriving, textIn, tooLarge } from "./bodies";
 import { essenceOf } from "./fields";
 import { type FileLimits, PARTS_READER, type ReadParts, type Upload } from "./multipart";
 import { invalid, MAX_HEAD_BYTES, type Part, partsOf } from "./parts";
-import { type Spool, spoolFor } from "./spool";
+import { type Spool, spoolFor, waitForRoom } from "./spool";
 
 const MAX_PARTS = 1000;
 
@@ -65,6 +65,7 @@ const readParts: ReadParts = async (exchange, { fields, files, dropsUnknown }) =
     (sum, { bytes, count }) => sum + (MAX_HEAD_BYTES + bytes) * count,
     0,
   );
+  await waitForRoom(exchange, Math.min(Number(req.get("content-length") ?? Infinity), fileBytes));
   const body = arriving(exchange, fileBytes + bodyLimit);
   const [readText, spool] = [textReader(bodyLimit), spoolFor(res)];
   const pairs: [name: string, value: unknown][] = [];

@@ -28,9 +28,7 @@ test("a slow statement and an exhausted pool are retryable 503s", async () => {
   );
   const errors = (await times(4, () => query("select pg_sleep(20)"))).map(({ left }) => left);
   expect(errors).toMatchObject(Array(4).fill({ status: 503, retryable: true }));
-  expect(errors.map(({ cause }) => cause.message).join()).toMatch(
-    /statement timeout.*timeout exceeded/,
-  );
+  expect([errors[0].cause.code, errors[3].code]).toEqual(["57014", "overloaded"]);
 });
 
 test("through a restart of Postgres, readiness and queries fail and then recover", async () => {

@@ -1,8 +1,9 @@
 import * as TE from "fp-ts/TaskEither";
 import * as c from "../../src/codec";
-import { openTransaction } from "../support/database";
+import { openTransaction, runSql } from "../support/database";
 import { failoverProxy, ownPgBouncer, ownPostgres } from "../support/database.server";
 import { isolatedEnv } from "../support/environment";
+import { logs } from "../support/logs";
 import { runBundle } from "../support/process";
 import { wireWith } from "../support/service";
 import { times, until } from "../support/until";
@@ -73,4 +74,35 @@ test("the queue starts when another replica creates its schema at the same momen
   await other.untilAnotherWaits();
   await other.commit();
   expect(await starting).toMatchObject({ code: 0, stderr: "" });
+});
+
+test("migrate waits for an index build of the queue, however long it takes", async () => {
+  const { url, env } = await ownPostgres();
+  await runBundle(env, ["migrate"]).exited;
+  await runSql(
+    url,
+    `insert into pgboss.bam (name, version, table_name, command) values ('slow', 1, 'job', 'select pg_sleep(16)');
+     update pgboss.version set bam_on = null`,
+  );
+  expect((await runBundle(env, ["migrate"]).exited).code).toBe(0);
+  expect(await runSql(url, "select status from pgboss.bam")).toEqual([{ status: "completed" }]);
+});
+
+test("a job that no worker takes is kept for a year, and the log says that it waits", async () => {
+  const { url, env } = await ownPostgres();
+  const { jobs, database, lifecycle } = (await wireWith({ env })).dependencies;
+  const enqueue = jobs.define({ name: "lonely", payload: c.string(), run: TE.right });
+  await lifecycle.start();
+  await enqueue(database.session)("a")();
+  const aged = `update pgboss.job set created_on = now() - interval '3 hours', start_after = now() - interval '3 hours'
+    where name = 'lonely' returning extract(day from keep_until - now())::int as days`;
+  expect(await runSql(url, aged)).toEqual([{ days: 364 }]);
+  await until(
+    () => logs.find(({ msg, queue }) => msg.includes("for a worker") && queue === "lonely"),
+    55_000,
+  );
+
+  jobs.boss().emit("warning", { message: "A backlog.", data: { values: ["private"] } });
+  expect(logs.at(-1)).toMatchObject({ level: "warn", reason: "A backlog." });
+  expect(logs.at(-1)).not.toHaveProperty("data");
 });

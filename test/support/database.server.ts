@@ -1,7 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { message, messageReader, textOf, typeOf } from "../../src/database/internal/protocol";
+import { listen } from "../../src/http";
 import { freePort, startPostgres } from "../../tools/database/postgres";
 import { afterThisFile, tempDir } from "./cleanup";
 import { startProxy } from "./proxy";
@@ -22,6 +25,27 @@ const onPort = (url: string, port: number) => ({
 export const failoverProxy = async (url: string) => {
   const proxy = await startProxy(Number(new URL(url).port));
   return Object.assign(proxy, { env: onPort(url, proxy.port) });
+};
+
+/** A way to the server that can send another statement in place of the next `begin` or `commit`. */
+export const swappingProxy = async (url: string) => {
+  const swaps = new Map<string, string>();
+  const server = createServer({ noDelay: true }, async (client) => {
+    const upstream = connect({ host: "127.0.0.1", port: Number(new URL(url).port), noDelay: true });
+    for (const socket of [client, upstream]) socket.on("error", () => undefined);
+    upstream.on("close", () => client.end()).pipe(client);
+    const read = messageReader(client);
+    const next = (hasType) => read({ hasType }).catch(() => undefined);
+    for (let sent = await next(false); sent; sent = await next(true)) {
+      const verb = typeOf(sent) === "Q" ? /^\w*/.exec(textOf(sent))[0] : "";
+      upstream.write(swaps.has(verb) ? message("Q", swaps.get(verb)) : sent);
+      swaps.delete(verb);
+    }
+    upstream.end();
+  });
+  const port = await listen(server, { port: 0, host: "127.0.0.1" }, "PORT");
+  afterThisFile(() => void server.close());
+  return { swaps, env: onPort(url, port) };
 };
 
 /** A real PgBouncer in transaction mode, whose clients take turns on two connections. */

@@ -12,11 +12,17 @@ export const runSql = async (url: string, text: string) => {
   return (await client.query(text).finally(() => client.end())).rows;
 };
 
-/** Runs a statement on a connection of its own, and keeps its locks until `commit`. */
-export const openTransaction = async (url: string, text: string) => {
-  const client = new pg.Client(url);
+/** A connection that lasts until the test file ends. */
+export const connectTo = async (url: string) => {
+  const client = new pg.Client(url).on("error", () => undefined);
   await client.connect();
   afterThisFile(() => client.end());
+  return client;
+};
+
+/** Runs a statement on a connection of its own, and keeps its locks until `commit`. */
+export const openTransaction = async (url: string, text: string) => {
+  const client = await connectTo(url);
   await client.query(`begin; ${text}`);
   const waiting = "select from pg_stat_activity where wait_event = 'transactionid'";
   return {

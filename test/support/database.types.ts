@@ -50,6 +50,14 @@ const CASES = [
   ["inet", "10.0.0.1"],
   ["int4range", "[1,5)"],
   ["mood", "glad"],
+  ["mood[]", ["glad", "dark blue", null]],
+  ["mood[][]", [["glad"], ["dark blue"]]],
+  ["amount[]", [1, 2]],
+  ["moods", ["dark blue"]],
+  ["document[]", [{ a: 1 }]],
+  ["int4range[]", ["[1,5)"]],
+  ["name[]", ["a b"]],
+  ["text", "{a,b}"],
   ["text", null],
 ];
 
@@ -61,8 +69,10 @@ export const EXPECTED = CASES.map(([type, ...forms]) => labelled(type, forms.at(
 export const roundTrips = async (session) => {
   const columns = CASES.map(([type], index) => `c${index} ${type}`).join();
   await sql.raw("drop table if exists kinds").execute(session);
-  await sql.raw("drop type if exists mood, document").execute(session);
-  await sql.raw("create type mood as enum ('glad')").execute(session);
+  await sql.raw("drop type if exists moods, mood, document, amount").execute(session);
+  await sql.raw("create type mood as enum ('glad', 'dark blue')").execute(session);
+  await sql.raw("create domain moods as mood[]").execute(session);
+  await sql.raw("create domain amount as bigint").execute(session);
   await sql.raw("create domain document as jsonb").execute(session);
   await sql.raw(`create table kinds (${columns})`).execute(session);
   const values = Object.fromEntries(

@@ -83,6 +83,14 @@ export const runDrill = async ({
   count("orders with no webhook", orders.filter(({ id }) => !delivered.has(id)).length);
   count("webhooks with no order", [...delivered].filter((id) => !stored.has(id)).length);
   count("requests that failed in the rolling restart", load.failures["rolling restart"] ?? 0);
+  count(
+    "outages answered with a 500",
+    Object.values(load.serverErrors).reduce((a, b) => a + b, 0),
+  );
+  count(
+    "keys with no answer",
+    (await query("select from idempotency_keys where answer is null")).length,
+  );
   await Promise.all(replicas.map(({ kill }) => kill("SIGKILL")));
   return { faults, retried: load.failures, orders: load.acknowledged.size };
 };

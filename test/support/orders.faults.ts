@@ -1,5 +1,5 @@
-import { runSql } from "./database";
-import { ownPgBouncer } from "./database.server";
+import { connectTo, runSql } from "./database";
+import { ownPgBouncer, swappingProxy } from "./database.server";
 import { orderOf } from "./orders";
 import { CLIENTS } from "./orders.load";
 import { addProduct } from "./products";
@@ -91,6 +91,28 @@ export const FAULTS = {
     await postgres.stop();
     await until(() => load.failures[load.phase] > CLIENTS * 2);
     await postgres.start();
+  },
+
+  "refused login": async ({ postgres, load }) => {
+    const admin = await connectTo(postgres.url);
+    await admin.query(`alter role postgres nologin;
+      select pg_terminate_backend(pid) from pg_stat_activity where backend_type = 'client backend' and pid <> pg_backend_pid()`);
+    await until(() => load.failures[load.phase] > CLIENTS * 4);
+    await admin.query("alter role postgres login");
+  },
+
+  "cancelled statements": async ({ postgres, env, restart, load }) => {
+    // A real cancel seldom meets a `begin`, so a proxy fails those too.
+    const [proxy, admin] = [await swappingProxy(postgres.url), await connectTo(postgres.url)];
+    Object.assign(env, proxy.env);
+    for (const index of [0, 1]) await restart(index, "SIGTERM");
+    await until(async () => {
+      proxy.swaps.set("begin", "do $$ begin raise query_canceled; end $$");
+      await admin.query(`select pg_cancel_backend(pid) from pg_stat_activity
+        where backend_type = 'client backend' and application_name = '' and pid <> pg_backend_pid()`);
+      return load.failures[load.phase] >= 100;
+    });
+    proxy.swaps.clear();
   },
 
   "behind PgBouncer": async ({ postgres, env, restart }) => {

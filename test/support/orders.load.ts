@@ -19,6 +19,7 @@ export const startLoad = (replicas, token: string, skus: string[]) => {
     detour: undefined,
     acknowledged: new Map(),
     failures: {},
+    serverErrors: {},
     probe: async () => {
       const answers = await Promise.all(
         replicas.map(async (each) => ((await isReady(each)) ? [each] : [])),
@@ -39,6 +40,8 @@ export const startLoad = (replicas, token: string, skus: string[]) => {
         .post("/orders", { token, json, headers: { "idempotency-key": note } })
         .catch(() => undefined);
       if (reply?.status === 201) return void load.acknowledged.set(note, reply.body.id);
+      if (reply?.status === 500)
+        load.serverErrors[load.phase] = (load.serverErrors[load.phase] ?? 0) + 1;
       load.failures[load.phase] = (load.failures[load.phase] ?? 0) + 1;
       await sleep(50);
     } while (running());

@@ -29,3 +29,13 @@ export const startProxy = async (target: number) => {
   afterThisFile(() => (server.close(), proxy.cut()));
   return proxy;
 };
+
+/** Gives a port on loopback that takes connections and never answers. */
+export const startBlackHole = async () => {
+  const server = createServer((socket) => {
+    socket.on("error", () => undefined).resume();
+    afterThisFile(() => socket.destroy());
+  });
+  afterThisFile(() => void server.close());
+  return listen(server, { port: 0, host: "127.0.0.1" }, "PORT");
+};

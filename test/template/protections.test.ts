@@ -38,6 +38,14 @@ test.each([
     "",
   ],
   [
+    "the wait for begin",
+    "cancelled statements",
+    "outages answered with a 500",
+    "src/database/connection.ts",
+    /await (this.#send\(\{ text: `begin.*\));/,
+    "$1.catch(() => undefined);",
+  ],
+  [
     "the drain",
     "rolling restart",
     "requests that failed in the rolling restart",

@@ -16,15 +16,31 @@ export type Call<E extends Endpoint, Who> = Input<E> &
 
 /** A class, because a getter on an object literal is slow to create. */
 export class ServerExchange implements Exchange {
+  /** An own property, so that it survives `{ ...call }`, and a getter, so that its use is seen. */
+  static readonly #watched = {
+    enumerable: true,
+    get(this: ServerExchange): Response {
+      this.hasLentResponse = true;
+      return this.#res;
+    },
+  };
+
+  declare readonly res: Response;
+  /** Only a handler that has taken `res` can be answering through it. */
+  hasLentResponse = false;
+  readonly #res: Response;
   #bytes: Promise<Buffer> | undefined;
 
   constructor(
     readonly req: Request,
-    readonly res: Response,
+    res: Response,
     readonly guards: Guards,
     readonly bodyLimit: number,
     readonly path: string,
-  ) {}
+  ) {
+    this.#res = res;
+    Object.defineProperty(this, "res", ServerExchange.#watched);
+  }
 
   get signal(): AbortSignal {
     return contextOf(this.req).signal();

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { AppError } from "../../errors";
-import type { Context, Trace } from "../../logging";
+import type { Context, Demand, Trace } from "../../logging";
 import type { ErrorFormat } from "../declare/problem";
 
 const SANE_ID = /^[\w.:=+/@-]{1,128}$/;
@@ -15,7 +16,10 @@ const matching = (pattern: RegExp, header: unknown): string | undefined =>
 export class RequestContext implements Context {
   readonly requestId: string;
   readonly startedAt = performance.now();
+  readonly demand: Demand = { route: "other", isAbandoned: false, hasBegun: false };
   trace: Trace | undefined;
+  /** The handler's run, while it lasts. It may outlast the response. */
+  work: Promise<unknown> | undefined;
   /** Why the request failed, for its log line. */
   error: AppError | undefined;
   /** The whole answer is decided, though it may not be written yet. */
@@ -40,6 +44,7 @@ export class RequestContext implements Context {
   }
 
   abort(reason: AppError): void {
+    this.demand.isAbandoned = true;
     (this.#controller ??= new AbortController()).abort(reason);
   }
 
@@ -55,6 +60,21 @@ const CONTEXT = Symbol("context");
 
 export const contextOf = (req: IncomingMessage & { [CONTEXT]?: RequestContext }): RequestContext =>
   (req[CONTEXT] ??= new RequestContext(req.headers));
+
+/** A handler that never ends must not keep its place for ever. */
+const LONGEST_OVERTIME_MS = 30_000;
+
+/** Calls `release` once the response has closed and its handler has ended too. */
+export const whenWorkEnds = (res: ServerResponse, release: () => void): void => {
+  const afterResponse = (): void => {
+    const { work } = contextOf(res.req);
+    if (!work) return release();
+    const overtime = sleep(LONGEST_OVERTIME_MS, undefined, { ref: false });
+    Promise.race([work, overtime]).then(release, release);
+  };
+  if (res.closed) afterResponse();
+  else res.on("close", afterResponse);
+};
 
 declare module "express-serve-static-core" {
   interface Locals {

@@ -12,6 +12,8 @@ import {
   UnsupportedMediaTypeError,
   unwrap,
 } from "../../errors";
+import { createLine } from "./line";
+import { contextOf, whenWorkEnds } from "./RequestContext";
 
 /** The app setting that holds the limit in bytes, which sub-apps inherit. */
 export const BODY_LIMIT = "body limit";
@@ -52,18 +54,36 @@ const isGzipped = (header = "identity"): boolean => {
   });
 };
 
+/** What one read from the socket may bring anyway. */
+const SMALL_BYTES = 64 * 1024;
+/** A body takes several times its size once it is text and then values. */
+const largeBodies = createLine({ resource: "memory for large bodies", capacity: 32 * 2 ** 20 });
+
+/** Waits until there is room for a large body, and keeps that room until the request's work ends. */
+const reserve = async ({ res }: Request, bytes: number): Promise<void> => {
+  if (res) whenWorkEnds(res, await largeBodies.enter(bytes, contextOf(res.req).demand));
+};
+
 /** Unlike `express.json`, refuses at the limit without waiting for the rest to arrive. */
-const readBytes = (req: Request, limit: number): Promise<Buffer> =>
+const readBytes = (req: Request, limit: number, expected: number): Promise<Buffer> =>
   new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
-    req.on("data", (chunk: Buffer) => {
-      if (size > limit) return;
-      size += chunk.length;
-      if (size > limit) reject(tooLarge(limit));
-      else chunks.push(chunk);
-    });
-    req.on("end", () => resolve(Buffer.concat(chunks)));
+    let room: Promise<void> | undefined;
+    const refuse = (error: Error): void => {
+      req.off("data", collect).resume();
+      chunks.length = 0;
+      reject(error);
+    };
+    const collect = (chunk: Buffer): void => {
+      if ((size += chunk.length) > limit) return refuse(tooLarge(limit));
+      chunks.push(chunk);
+      // Room is taken only by a client that is sending, and never by a mere Content-Length.
+      if (size > SMALL_BYTES)
+        room ??= reserve(req.pause(), expected).then(() => void req.resume(), refuse);
+    };
+    req.on("data", collect);
+    req.on("end", () => resolve(Buffer.concat(chunks.splice(0))));
     req.on("error", (cause) => reject(malformed("ended early", cause)));
   });
 
@@ -106,9 +126,13 @@ export const readBody = async (req: Request, limit: number): Promise<Buffer> => 
   if (req.readableEnded) throw new Error("Other middleware has read the body, and kept no bytes.");
 
   const gzipped = isGzipped(req.headers["content-encoding"]);
-  if (Number(req.headers["content-length"]) > limit) throw tooLarge(limit);
-  const bytes = await readBytes(req, limit);
-  return gzipped ? inflate(bytes, limit) : bytes;
+  const declared = Number(req.headers["content-length"] ?? limit);
+  if (declared > limit) throw tooLarge(limit);
+  const bytes = await readBytes(req, limit, gzipped ? limit : declared);
+  if (!gzipped) return bytes;
+  // A small body may inflate to a large one.
+  if (bytes.length <= SMALL_BYTES) await reserve(req, limit);
+  return inflate(bytes, limit);
 };
 
 /** The request's JSON, or `undefined` when it has no body. Other middleware may have read it. */

@@ -1,6 +1,10 @@
 import type { RequestHandler, Response } from "express";
 import { UnavailableError } from "../../errors";
+import { whenWorkEnds } from "./RequestContext";
 import { isProbe } from "./trackRequests";
+
+const isStreaming = (res: Response | undefined): boolean =>
+  res !== undefined && res.headersSent && !res.closed;
 
 /** Past the limit, a quick refusal serves callers better than a queue that times out. */
 export const shedLoad = (maxInFlight: number): RequestHandler => {
@@ -23,11 +27,11 @@ export const shedLoad = (maxInFlight: number): RequestHandler => {
 
   return (req, res, next) => {
     // An answer that has begun, such as a stream, may stay open for hours at no cost.
-    if (isFull())
-      places.forEach((open, place) => release(open?.headersSent ? open : undefined, place));
+    if (isFull()) places.forEach((open, place) => isStreaming(open) && release(open, place));
     if (isFull() && !isProbe(req)) return next(overloaded);
     const place = free.pop() ?? places.length;
-    places[place] = res.on("close", () => release(res, place));
+    places[place] = res;
+    whenWorkEnds(res, () => release(res, place));
     next();
   };
 };

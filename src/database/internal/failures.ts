@@ -1,0 +1,51 @@
+import { toError } from "fp-ts/Either";
+import { propertyOf } from "../../errors";
+
+// What the error of a failed query carries into the log: its SQL, where it was made, and no value.
+
+/** Holds a stack, which V8 words only when it is read. */
+export interface Site {
+  readonly stack?: string;
+}
+
+const SITE = Symbol("site");
+/** Class 22 quotes the value that it could not take. */
+const ABOUT_A_VALUE = /^22/;
+const QUOTED = /(?<=: |value |Token )".*"/s;
+const PARAMETER = /\$\d+(?= = |$)/m;
+
+export const withSql = (thrown: unknown, sql: string): Error => {
+  const error = toError(thrown);
+  if (ABOUT_A_VALUE.test(String(propertyOf(error, "code")))) {
+    const message = error.message.replace(QUOTED, "[redacted]");
+    const parameter = PARAMETER.exec(String(propertyOf(error, "where")))?.[0];
+    const stack = error.stack?.replace(error.message, () => message);
+    Object.assign(error, { message, stack, parameter, detail: undefined, where: undefined });
+  }
+  return Object.assign(error, { sql });
+};
+
+/** Where `callee` was called. */
+export const siteOf = (callee: (...args: never[]) => unknown): Site => {
+  const site = {};
+  Error.captureStackTrace(site, callee);
+  return site;
+};
+
+/** Puts the line that made the query on top of the error's stack. The first to know it wins. */
+export const blame = (error: unknown, site: Site | undefined): void => {
+  if (!(typeof error === "object" && error !== null) || SITE in error) return;
+  Reflect.defineProperty(error, SITE, { value: site });
+  const [, frame] = site?.stack?.split("\n") ?? [];
+  const stack = String(propertyOf(error, "stack"));
+  if (frame)
+    Reflect.set(
+      error,
+      "stack",
+      stack.replace(/(?=\n {4}at )|$/, () => `\n${frame}`),
+    );
+};
+
+/** After a failover each open connection is read-only, and after a new column its plans are stale. */
+export const outdatesConnections = (error: unknown): boolean =>
+  propertyOf(error, "code") === "25006" || propertyOf(error, "routine") === "RevalidateCachedQuery";

@@ -1,0 +1,112 @@
+import * as TE from "fp-ts/TaskEither";
+import { sql } from "kysely";
+import { queriesOn, statementsOn } from "../src/database";
+import { logging } from "../src/logging";
+import { logs } from "./support/logs";
+import { startService } from "./support/service";
+
+let database;
+const run = (query) => queriesOn(database.session)((db) => query.execute(db))();
+
+beforeAll(async () => {
+  ({ database } = (await startService({ env: { DATABASE_SLOW_QUERY: "2s" } })).dependencies);
+  await run(sql`
+    create table users (name varchar(5) primary key, hash text, age int, data jsonb, id bigint, ids bigint[]);
+    comment on column users.id is 'A snowflake. @text'; comment on column users.ids is '@text';
+    insert into users values ('ada', 'kept', 36, null, 9007199254740993, '{1,9007199254740993}')`);
+});
+afterEach(() => (logging.level = "info"));
+
+test.each([
+  [500, sql`select 1 / 0`],
+  [500, sql`select 1 / ${0}`],
+  [500, sql`select sqrt(-1)`],
+  [500, sql`select 'one'::int`],
+  [500, sql`select name::int from users`],
+  [500, sql`select 2147483647 + age from users`],
+  [500, sql`update users set age = age / 0`],
+  [500, sql`update users set age = 'old'`],
+  [422, sql`select from users where age = ${"old"}`],
+  [422, sql`insert into users values (${"too long"})`],
+  [422, sql`update users set age = age + ${2147483647}`],
+])("an error about data is a %i in case %#", async (status, query) => {
+  expect((await run(query)).left.status).toBe(status);
+});
+
+test("a bug inside a transaction is not blamed on a query", async () => {
+  const { left } = await database.transaction(() => undefined)((ports) =>
+    TE.fromIO(() => ports.missing),
+  )();
+  expect(left).toMatchObject({
+    status: 500,
+    message: "Unexpected error.",
+    cause: { name: "TypeError" },
+  });
+});
+
+test("a statement that is built once refuses undefined, by name", async () => {
+  const { reading, writing } = statementsOn();
+  const change = writing((db, { hash }) => db.updateTable("users").set({ hash }));
+  const find = reading((db, { hash }) =>
+    db.selectFrom("users").selectAll().where("hash", "=", hash),
+  );
+  for (const statement of [change, find])
+    expect((await statement(database.session, {})()).left.message).toContain(
+      "hash of a statement is undefined",
+    );
+  expect((await run(sql`select hash from users`)).right.rows).toEqual([{ hash: "kept" }]);
+});
+
+test.each([
+  (db) => db.insertInto("users").values({ name: "ada", hash: "s3cr3t" }).execute(),
+  (db) => db.insertInto("users").values({ name: null, hash: "s3cr3t" }).execute(),
+  (db) => db.updateTable("users").set({ age: "s3cr3t" }).execute(),
+  (db) => db.updateTable("users").set({ data: "{s3cr3t" }).execute(),
+  (db) => db.selectFrom("users").selectAll().where("hash", "=", "s3cr3t").executeTakeFirstOrThrow(),
+])(
+  "a failed query logs the line that made it, and none of its values, in case %#",
+  async (query) => {
+    logging.level = "debug";
+    const before = logs.length;
+    logging.error({ err: (await queriesOn(database.session)(query)()).left });
+    expect(JSON.stringify(logs.slice(before))).not.toContain("s3cr3t");
+    expect(logs.at(-1).err.cause.stack).toContain(__filename);
+  },
+);
+
+test("a failed query logs its SQL", async () => {
+  logging.error({ err: (await run(sql`select missing from users`)).left });
+  expect(logs.at(-1).err.cause.sql).toBe("select missing from users");
+});
+
+test("a slow query is a warning", async () => {
+  await run(sql`select pg_sleep(${2.1})`);
+  expect(logs).toContainEqual(
+    expect.objectContaining({
+      level: "warn",
+      msg: "slow query",
+      sql: "select pg_sleep($1)",
+      rows: 1,
+    }),
+  );
+});
+
+test.each([
+  "'infinity'::timestamptz",
+  "'-infinity'::timestamp",
+  "array['infinity'::timestamptz]",
+  "'NaN'::float8",
+  "'Infinity'::real",
+  "array[1, 'NaN'::float8]",
+  "array[9007199254740993]",
+])("%s is an error that names its column", async (value) => {
+  expect((await run(sql.raw(`select ${value} as odd`))).left.message).toMatch(
+    /^The column odd holds/,
+  );
+});
+
+test("a bigint column that is marked as text is exact, under any name", async () => {
+  const id = "9007199254740993";
+  const query = sql`select id as other, ids, count(*) over () from users where id = ${id}`;
+  expect((await run(query)).right.rows).toEqual([{ other: id, ids: ["1", id], count: 1 }]);
+});

@@ -1,0 +1,114 @@
+import { pipe } from "fp-ts/function";
+import * as TE from "fp-ts/TaskEither";
+import { createServer } from "node:net";
+import { sql } from "kysely";
+import { createDatabase, queriesOn, statementsOn } from "../../src/database";
+import { fatal } from "../../src/database/internal/protocol";
+import { listen } from "../../src/http";
+import { afterThisFile } from "../support/cleanup";
+import { runSql } from "../support/database";
+import { ownPostgres } from "../support/database.server";
+import { wireWith } from "../support/service";
+import { times } from "../support/until";
+
+let postgres;
+beforeAll(async () => {
+  postgres = await ownPostgres();
+  await runSql(
+    postgres.url,
+    "create table seats (id int primary key); insert into seats values (1)",
+  );
+});
+
+const open = async (env = {}) => {
+  const { config } = await wireWith({ env: { ...postgres.env, ...env } });
+  const database = createDatabase(config.database, { migrations: [] });
+  afterThisFile(database.stop);
+  const run = (query) => queriesOn(database.session)((db) => query.execute(db))();
+  return { run, inTransaction: database.transaction((session) => session) };
+};
+
+const { writing } = statementsOn();
+const book = writing((db, { id }) => db.insertInto("seats").values({ id }));
+
+test("when the last write before the commit breaks a unique index, every request gets a 409", async () => {
+  const { inTransaction } = await open();
+  const results = await times(200, () => inTransaction((session) => book(session, { id: 1 }))());
+  expect(new Set(results.map(({ left }) => `${left.status} ${left.cause.constraint}`))).toEqual(
+    new Set(["409 seats_pkey"]),
+  );
+  expect(results[0].left.cause).toMatchObject({
+    sql: expect.stringContaining('insert into "seats"'),
+    stack: expect.stringContaining(__filename),
+  });
+});
+
+test("a serialization failure in the last write runs the transaction again", async () => {
+  const { inTransaction } = await open();
+  await runSql(postgres.url, "create table counts as select 0 as n");
+  const add = writing((db, { n }) => db.updateTable("counts").set({ n: sql`n + ${n}` }));
+  const interfere = jest
+    .fn()
+    .mockImplementationOnce(() => runSql(postgres.url, "update counts set n = 10"));
+  const result = await inTransaction((session) =>
+    pipe(
+      queriesOn(session)(async (db) => {
+        await sql`set transaction isolation level repeatable read; select from counts`.execute(db);
+        await interfere();
+      }),
+      TE.flatMap(() => add(session, { n: 1 })),
+    ),
+  )();
+  expect([result._tag, await runSql(postgres.url, "table counts")]).toEqual(["Right", [{ n: 11 }]]);
+});
+
+test("a value that Postgres cannot parse closes no connection, and its statement stays prepared", async () => {
+  const { run, inTransaction } = await open({ DATABASE_POOL_SIZE: "1" });
+  const find = (id) => sql`select pg_backend_pid() as pid from seats where id = ${id}`;
+  const state = async () => ({
+    ...(await run(find("1"))).right.rows[0],
+    ...(
+      await run(
+        sql`select sum(generic_plans + custom_plans)::int as runs from pg_prepared_statements`,
+      )
+    ).right.rows[0],
+  });
+  const before = await state();
+  const refused = [
+    await run(find("one")),
+    await inTransaction((session) => queriesOn(session)((db) => find("one").execute(db)))(),
+  ];
+  expect(refused.map(({ left }) => left.status)).toEqual([422, 422]);
+  expect(await state()).toEqual({ pid: before.pid, runs: before.runs + 1 });
+});
+
+test.each([
+  ["a role that may not log in", "create role barred nologin", { username: "barred" }],
+  ["a role that is gone", "select", { username: "gone" }],
+  ["a database that is gone", "select", { pathname: "gone" }],
+  [
+    "a database that takes no connections",
+    "create database shut allow_connections false",
+    { pathname: "shut" },
+  ],
+])("%s is a retryable 503", async (_, setUp, change) => {
+  await runSql(postgres.url, setUp);
+  const { run } = await open({ DATABASE_URL: Object.assign(new URL(postgres.url), change).href });
+  expect((await run(sql`select 1`)).left).toMatchObject({ status: 503, retryable: true });
+});
+
+test.each(["XX000", "28P01", "42501", "23505", "22023"])(
+  "a proxy that refuses the connection with %s is a retryable 503",
+  async (code) => {
+    const server = createServer((socket) =>
+      socket.once("data", () => socket.end(fatal(code, "No."))),
+    );
+    const port = await listen(server, { port: 0, host: "127.0.0.1" }, "PORT");
+    afterThisFile(() => void server.close());
+    const { run, inTransaction } = await open({
+      DATABASE_URL: `postgres://app@127.0.0.1:${port}/app`,
+    });
+    for (const { left } of [await run(sql`select 1`), await inTransaction(TE.right)()])
+      expect(left).toMatchObject({ status: 503, retryable: true, cause: { code } });
+  },
+);

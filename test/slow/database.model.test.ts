@@ -1,0 +1,182 @@
+import * as fc from "fast-check";
+import { CompiledQuery } from "kysely";
+import pg from "pg";
+import { createDatabase, sendWrite } from "../../src/database";
+import { afterThisFile } from "../support/cleanup";
+import { connectTo, runSql } from "../support/database";
+import { ownPgBouncer, ownPostgres, swappingProxy } from "../support/database.server";
+import { wireWith } from "../support/service";
+
+// Runs one program through our driver, and through plain `pg` one statement at a time.
+
+const CASES = 400;
+const raise = (code: string) => `do $$ begin raise exception using errcode = '${code}'; end $$`;
+
+const SCHEMA = `
+  create table cells (id int primary key, size int check (size >= 0), twin int unique deferrable initially deferred);
+  create function fail(code text) returns int language plpgsql as $$ begin raise exception using errcode = code; end $$`;
+
+const small = fc.integer({ min: 1, max: 6 });
+const statement = (text: string, ...values: fc.Arbitrary<unknown>[]) =>
+  fc.record({ text: fc.constant(text), values: fc.tuple(...values) });
+
+const sound = fc.oneof(
+  statement("select id, size from cells where id >= $1 order by id", small),
+  statement("insert into cells values ($1, $2) on conflict do nothing", small, small),
+  statement("update cells set size = size + $1 where id = $2", small, small),
+  statement("delete from cells where id = $1", small),
+);
+const risky = fc.oneof(
+  statement("insert into cells values ($1, 1)", small),
+  statement("update cells set size = size - $1", small),
+  // This one fails only at the commit.
+  statement("update cells set twin = $1", small),
+  statement("update cells set size = size / ($1 - 1)", small),
+  statement("update cells set size = $1", fc.constant("no number")),
+  statement("update cells set missing = $1", small),
+  statement("update cells set size = fail($1)", fc.constantFrom("40001", "40P01", "57014")),
+  statement("select pg_cancel_backend(pg_backend_pid()), pg_sleep($1)", small),
+  statement("select pg_terminate_backend(pg_backend_pid()), pg_sleep($1)", small),
+);
+
+const { steps } = fc.letrec((tie) => ({
+  steps: fc.array(tie("step"), { maxLength: 6 }),
+  step: fc.oneof(
+    { maxDepth: 2 },
+    { weight: 12, arbitrary: fc.record({ run: sound, ahead: fc.boolean() }) },
+    { weight: 3, arbitrary: fc.record({ run: risky, ahead: fc.boolean() }) },
+    { weight: 1, arbitrary: fc.constant({ giveUp: true }) },
+    {
+      weight: 3,
+      arbitrary: fc.record({
+        inSavepoint: tie("steps"),
+        recover: fc.boolean(),
+        undo: fc.boolean(),
+      }),
+    },
+  ),
+}));
+
+/** A cancel may meet a `begin` before the transaction is open or after, and a `commit` before it ends. */
+const swap = fc.oneof(
+  { weight: 7, arbitrary: fc.constant(undefined) },
+  { weight: 1, arbitrary: fc.constant(["begin", raise("57014")]) },
+  { weight: 1, arbitrary: fc.constant(["begin", `begin; ${raise("57014")}`]) },
+  { weight: 1, arbitrary: fc.constant(["commit", raise("57014")]) },
+);
+
+const play = async (program, { query, write }, seen) => {
+  for (const { run, ahead, giveUp, inSavepoint, recover, undo } of program) {
+    if (giveUp) throw Object.assign(new Error("The work gave up."), { code: "gave up" });
+    if (run && ahead) await write(run.text, run.values);
+    else if (run) seen.push((await query(run.text, run.values)).rows);
+    else {
+      await query("savepoint step");
+      try {
+        await play(inSavepoint, { query, write }, seen);
+        if (undo) await query("rollback to step");
+      } catch (error) {
+        if (!recover || error.severity === "FATAL") throw error;
+        seen.push(error.code);
+        await query("rollback to step");
+      }
+      await query("release step");
+    }
+  }
+};
+
+const plainly = async (url: string, program, seen) => {
+  const client = new pg.Client(url).on("error", () => undefined);
+  await client.connect();
+  const query = (text, values?) => client.query(text, values);
+  try {
+    await query("begin");
+    await play(program, { query, write: query }, seen);
+    await query("commit");
+  } catch (error) {
+    await query("rollback").catch(() => undefined);
+    throw error;
+  } finally {
+    await client.end();
+  }
+};
+
+const ours = (session, program, seen) =>
+  session.transaction().execute((tx) =>
+    play(
+      program,
+      {
+        query: (text, values) => tx.executeQuery(CompiledQuery.raw(text, values)),
+        write: (text, values) => sendWrite(tx, CompiledQuery.raw(text, values)),
+      },
+      seen,
+    ),
+  );
+
+let postgres, admin;
+beforeAll(async () => {
+  postgres = await ownPostgres();
+  await runSql(postgres.url, "alter system set synchronous_commit = off");
+  await runSql(postgres.url, `${SCHEMA}; select pg_reload_conf()`);
+  admin = await connectTo(postgres.url);
+});
+
+const open = async (way: string, DATABASE_PREPARE: string) => {
+  const { env } = way === "directly" ? postgres : await ownPgBouncer(postgres.url);
+  const proxy = await swappingProxy(env.DATABASE_URL);
+  const { config } = await wireWith({ env: { ...proxy.env, DATABASE_PREPARE } });
+  const database = createDatabase(config.database, { migrations: [] });
+  afterThisFile(database.stop);
+  return { ...proxy, session: database.session };
+};
+
+const outcomeOf = async (run) => {
+  await admin.query("delete from cells; insert into cells values (1, 1), (2, 5)");
+  const seen = [];
+  const error = await run(seen).then(
+    () => "none",
+    ({ code, message }) => code ?? message,
+  );
+  return { seen, error, stored: (await admin.query("select * from cells order by id")).rows };
+};
+
+test.each([
+  ["directly", "true"],
+  ["behind PgBouncer", "false"],
+])(
+  "%s, any transaction gives the rows and the error that plain pg gives",
+  async (way, prepare) => {
+    const { session, swaps, env } = await open(way, prepare);
+    const errors = new Set();
+    const agree = async (program, swapped) => {
+      const outcomes = [];
+      for (const run of [
+        (seen) => plainly(env.DATABASE_URL, program, seen),
+        (seen) => ours(session, program, seen),
+      ]) {
+        if (swapped) swaps.set(...swapped);
+        outcomes.push(await outcomeOf(run));
+        swaps.clear();
+      }
+      errors.add(outcomes[0].error);
+      expect(outcomes[1]).toEqual(outcomes[0]);
+    };
+    await fc.assert(fc.asyncProperty(steps, swap, agree), { seed: 1, numRuns: CASES });
+    expect([...errors]).toEqual(
+      expect.arrayContaining(["none", "gave up", "23505", "22P02", "40001", "57014", "57P01"]),
+    );
+  },
+  180_000,
+);
+
+test.each(["begin", "commit"])(
+  "behind PgBouncer, a lone write whose %s is cancelled fails and stores nothing",
+  async (verb) => {
+    const { session, swaps } = await open("behind PgBouncer", "false");
+    const insert = () => session.insertInto("cells").values({ id: 3 }).execute();
+    swaps.set(verb, raise("57014"));
+    const { error, stored } = await outcomeOf(insert);
+    expect([error, stored.length]).toEqual(["57014", 2]);
+    expect((await outcomeOf(insert)).stored).toHaveLength(3);
+  },
+);
