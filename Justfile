@@ -36,7 +36,7 @@ fix:
 test-slow *args:
     SUITE=slow jest --runInBand "$@"
 
-# Rewrite .env.example and the table of variables
+# Rewrite every generated file
 generate:
     tsx tools/generate.ts
 
@@ -51,6 +51,30 @@ token *args:
 # Apply the migrations and stop
 migrate:
     @tsx src/index.ts migrate
+
+# Write a migration, and the table types after it: just migration FEATURE [SQL]
+migration *args:
+    @tsx tools/database/cli.ts migration "$@"
+
+# Open psql on the service's database; arguments go to psql
+db *args:
+    @tsx tools/database/cli.ts psql "$@"
+
+# Print the address of the service's database
+db-url:
+    @tsx tools/database/cli.ts url
+
+# Load the sample data of src/init/seeds.ts into the development database
+seed:
+    @tsx tools/database/cli.ts seed
+
+# Empty the development database
+db-reset:
+    @tsx tools/database/cli.ts reset
+
+# Take an edited migration back in development, so that it runs again: just db-undo [SQL]
+db-undo *sql:
+    @tsx tools/database/cli.ts undo "$@"
 
 # Start a throwaway Postgres, and run a command with TEST_DATABASE_URL set
 with-postgres +command:

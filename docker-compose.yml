@@ -7,7 +7,7 @@ services:
       NODE_ENV: development
       HOST: 0.0.0.0
       DATA_DIR: /tmp/data
-      DATABASE_URL: postgres://postgres@database/postgres
+      DATABASE_URL: postgres://postgres:${COMPOSE_DATABASE_PASSWORD:-development}@database/postgres
       KAFKA_BROKERS: events:19092
     read_only: true
     tmpfs:
@@ -19,9 +19,11 @@ services:
 
   database:
     image: docker.io/library/postgres:17-bookworm
+    ports:
+      - 127.0.0.1:54320:5432
     environment:
-      # No port is published, so only this project's containers can connect.
-      POSTGRES_HOST_AUTH_METHOD: trust
+      # On a machine that others use too, set a password of your own before the first start.
+      POSTGRES_PASSWORD: ${COMPOSE_DATABASE_PASSWORD:-development}
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:

@@ -23,6 +23,13 @@ const zones = [
   ...layers
     .map((target, index) => ({ target, from: layers.slice(index + 1).flat() }))
     .filter(({ target, from }) => target.length > 0 && from.length > 0),
+  ...parts.map((part) => ({
+    target: [...above.flat(), ...parts.filter((other) => other !== part)].map(
+      (name) => `src/${name}`,
+    ),
+    from: `src/${part}/internal`,
+    message: "What is in internal/ may change in any update. Import from the folder's index.",
+  })),
   ...inside("features").map((name) => ({
     target: `src/features/${name}`,
     from: "src/features",

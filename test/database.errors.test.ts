@@ -44,17 +44,15 @@ test("a bug inside a transaction is not blamed on a query", async () => {
   });
 });
 
-test("a statement that is built once refuses undefined, by name", async () => {
+test("a statement that is built once leaves a column alone for undefined, and refuses it as a filter", async () => {
   const { reading, writing } = statementsOn();
-  const change = writing((db, { hash }) => db.updateTable("users").set({ hash }));
-  const find = reading((db, { hash }) =>
-    db.selectFrom("users").selectAll().where("hash", "=", hash),
-  );
-  for (const statement of [change, find])
-    expect((await statement(database.session, {})()).left.message).toContain(
-      "hash of a statement is undefined",
-    );
-  expect((await run(sql`select hash from users`)).right.rows).toEqual([{ hash: "kept" }]);
+  const change = writing((db, { hash, age }) => db.updateTable("users").set({ hash, age }));
+  for (const values of [{ hash: "kept", age: 1 }, { age: 2 }, { hash: undefined, age: 36 }])
+    await change(database.session, values)();
+  expect((await run(sql`select hash, age from users`)).right.rows).toEqual([{ hash: "kept", age: 36 }]);
+
+  const find = reading((db, { hash }) => db.selectFrom("users").selectAll().where("hash", "=", hash));
+  expect((await find(database.session, {})()).left.message).toContain("of a statement is undefined");
 });
 
 test.each([

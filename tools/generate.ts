@@ -1,8 +1,10 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { format } from "prettier";
 import { isSecret } from "../src/codec";
 import { variables } from "../src/init/env";
 import type { Variable } from "../src/setup/variables";
+import { databaseFiles } from "./database/generated";
+import { exitOnRefusal } from "./template/system";
 
 const declared: [string, Variable][] = Object.entries(variables);
 
@@ -41,16 +43,26 @@ const withTable = (page: string): Promise<string> => {
   );
 };
 
-const main = async (checkOnly: boolean): Promise<void> => {
+const variableFiles = async (): Promise<Map<string, string>> => {
   const page = "docs/configuration.md";
-  const wanted = { ".env.example": example(), [page]: await withTable(readFileSync(page, "utf8")) };
-  for (const [path, text] of Object.entries(wanted)) {
-    if (!checkOnly) writeFileSync(path, text);
-    else if (readFileSync(path, "utf8") !== text) {
-      console.error(`${path} does not match src/init/env.ts. Run: just generate`);
-      process.exitCode = 1;
+  return new Map([
+    [".env.example", example()],
+    [page, await withTable(readFileSync(page, "utf8"))],
+  ]);
+};
+
+/** Each gives the text that some files should have, by their paths. */
+const GENERATORS = [variableFiles, databaseFiles];
+
+const main = async (checkOnly: boolean): Promise<void> => {
+  for (const generate of GENERATORS) {
+    for (const [path, text] of await generate()) {
+      if (existsSync(path) && readFileSync(path, "utf8") === text) continue;
+      if (checkOnly) console.error(`${path} does not match its source. Run: just generate`);
+      else writeFileSync(path, text);
+      process.exitCode = Number(checkOnly);
     }
   }
 };
 
-void main(process.argv.includes("--check"));
+main(process.argv.includes("--check")).catch(exitOnRefusal);

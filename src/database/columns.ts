@@ -11,6 +11,12 @@ export const decimal = (precision = 200, scale = 100): c.Codec<string> => {
   });
 };
 
+/** A `bigint` whose column is marked `@text`, as exact text. */
+export const bigintText: c.Codec<string> = c.refine(c.string({ pattern: /^-?\d{1,19}$/ }), {
+  check: (text) => BigInt.asIntN(64, BigInt(text)) === BigInt(text),
+  message: "expected an integer of at most 64 bits, as text",
+});
+
 export const timeOfDay: c.Codec<string> = c.string({
   pattern: /^([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?$/,
 });

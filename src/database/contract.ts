@@ -8,4 +8,5 @@ export {
   type Slice,
   sliceOf,
 } from "./page";
-export { anyJson, base64, decimal, timeOfDay } from "./columns";
+export { listOf } from "./list";
+export { anyJson, base64, bigintText, decimal, timeOfDay } from "./columns";

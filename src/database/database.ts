@@ -2,12 +2,18 @@ import * as TE from "fp-ts/TaskEither";
 import { Kysely, type LogEvent } from "kysely";
 import pg from "pg";
 import { type AppError, SetupError } from "../errors";
-import type { Secret } from "../logging";
-import type { Driver, PoolUse, Session } from "./driver";
+import { logging, type Secret } from "../logging";
+import type { Driver, PoolUse, SendBare, Session } from "./driver";
 import { checkForEdits } from "./edits";
 import { embeddedDriver } from "./embedded";
 import { reasonOf, wrapDatabaseError } from "./errors";
-import { migrate, type Migration } from "./migrate";
+import {
+  appliedMigrations,
+  isMarkedForDevelopment,
+  keepCopy,
+  markForDevelopment,
+} from "./internal/development";
+import { inOrder, migrate, type Migration } from "./migrate";
 import { type PoolConfig, postgresDriver } from "./postgres";
 import { type Transaction, transactionOn } from "./transaction";
 
@@ -17,7 +23,7 @@ export interface DatabaseConfig extends PoolConfig {
   readonly dataDir: string;
   /** Otherwise it is a warning. */
   readonly stopOnEditedMigration?: boolean;
-  /** Lets `just db` and the other commands into the embedded database while the service runs. */
+  /** Prepares for `just db`, `just db-undo` and `just db-reset`. */
   readonly isDevelopment?: boolean;
 }
 
@@ -61,6 +67,27 @@ export const createDatabase = (
   const session: Session = new Kysely({ dialect: driver.dialect, log: observer && log });
   observer?.watchPool(driver.poolUse);
 
+  const bringUpToDate = async (patient: Session, sendBare: SendBare): Promise<void> => {
+    const applied = isDevelopment ? await appliedMigrations(patient) : [];
+    const pending = inOrder(migrations)
+      .map(({ name }) => name)
+      .filter((name) => !applied?.includes(name));
+    // Before anything else runs, so that the copy for `just db-undo` is still from before the edit.
+    if (isDevelopment && applied) await checkForEdits(patient, migrations, stopOnEditedMigration);
+    const location = await driver.location();
+    if (isDevelopment && applied && pending.length > 0 && "embedded" in location)
+      await keepCopy(location.embedded, dataDir, pending);
+
+    await migrate(patient, migrations, { schema, server: url !== undefined, sendBare });
+    await checkForEdits(patient, migrations, stopOnEditedMigration);
+    if (!applied) await markForDevelopment(patient, true);
+    // Production has used it, so `just db-reset` must never again.
+    if (!isDevelopment && (await isMarkedForDevelopment(patient)))
+      await markForDevelopment(patient, false).catch((err: unknown) =>
+        logging.warn({ err }, "the database is still marked as one for development"),
+      );
+  };
+
   return {
     session,
     transaction: (bind) => transactionOn(session, bind),
@@ -68,19 +95,13 @@ export const createDatabase = (
     ping: TE.tryCatch(driver.ping, wrapDatabaseError),
     schema,
     start: () =>
-      driver
-        .withoutTimeouts((patient, sendBare) =>
-          migrate(patient, migrations, { schema, server: url !== undefined, sendBare }).then(() =>
-            checkForEdits(patient, migrations, stopOnEditedMigration),
-          ),
-        )
-        .catch((cause: unknown) => {
-          if (cause instanceof SetupError) throw cause;
-          const place = url ? "DATABASE_URL" : "DATA_DIR";
-          throw new SetupError(`Cannot open the database at ${place}: ${reasonOf(cause)}`, {
-            cause,
-          });
-        }),
+      driver.withoutTimeouts(bringUpToDate).catch((cause: unknown) => {
+        if (cause instanceof SetupError) throw cause;
+        const place = url ? "DATABASE_URL" : "DATA_DIR";
+        throw new SetupError(`Cannot open the database at ${place}: ${reasonOf(cause)}`, {
+          cause,
+        });
+      }),
     stop: driver.close,
   };
 };
@@ -88,5 +109,5 @@ export const createDatabase = (
 export const describeMigrations = (migrations: readonly Migration[]): string =>
   [
     "The database has every migration of this release:",
-    ...migrations.map(({ name }) => `  ${name}`),
+    ...inOrder(migrations).map(({ name }) => `  ${name}`),
   ].join("\n");

@@ -7,7 +7,7 @@ import type { Migration } from "./migrate";
 import { inPatientTransaction } from "./patience";
 
 /** Indenting a statement anew is no edit. */
-const checksumOf = ({ statements }: Migration): string =>
+export const checksumOf = ({ statements }: Migration): string =>
   createHash("sha256").update(statements.join(";").replace(/\s+/g, " ").trim()).digest("base64");
 
 /** A migration that has no checksum yet gets that of its present text. */
@@ -30,7 +30,7 @@ export const checkForEdits = async (
     checksum?: string | null;
   }>`select * from migrations`.execute(pool);
   const stored = new Map(rows.map(({ name, checksum }) => [name, checksum]));
-  const unrecorded = migrations.filter(({ name }) => !stored.get(name));
+  const unrecorded = migrations.filter(({ name }) => stored.has(name) && !stored.get(name));
   // A role that only serves may not, and a busy table can wait for the next start.
   if (unrecorded.length > 0)
     await record(pool, unrecorded).catch((err: unknown) =>
@@ -43,6 +43,6 @@ export const checkForEdits = async (
   if (edited.length === 0) return;
   if (!stop) return logging.warn({ migrations: edited }, "migrations were edited after they ran");
   throw new SetupError(
-    `The migration ${edited.join(", ")} was edited after it ran here. Undo the edit and add a new migration, or, if it was never released, start from an empty database: for the embedded one, delete DATA_DIR.`,
+    `The migration ${edited.join(", ")} was edited after it ran here. Undo the edit and add a new migration. If it was never released, \`just db-undo\` lets it run again.`,
   );
 };

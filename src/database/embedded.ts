@@ -101,7 +101,16 @@ export const embeddedDriver = (
   let opening: Promise<Opened> | undefined;
   const opened = (): Promise<Opened> => (opening ??= openOrVisit());
   const source: Source = {
-    connect: async () => (await opened()).connect(),
+    connect: async () => {
+      const current = opened();
+      const { connect, location, end } = await current;
+      return connect().catch(async (error: unknown) => {
+        if (!("url" in location) || (await liveAddress(dataDir))) throw error;
+        // The process that had the database has ended, so this one takes it over.
+        if (opening === current) opening = end().then(() => openOrVisit());
+        return (await opened()).connect();
+      });
+    },
     retireAll: () => undefined,
     end: async () => (await opening?.catch(() => undefined))?.end(),
   };

@@ -1,4 +1,19 @@
+// What a feature uses.
 export * from "./contract";
+export type { Session } from "./driver";
+export { idempotency, type Once } from "./idempotency";
+export type { Migration } from "./migrate";
+export { keyOfCursor, toPage } from "./page";
+export { readList, readPage, readSlice } from "./paging";
+export { fromJsonColumn, isEmptyRow, queriesOn, toJsonColumn, toOptionalJson } from "./query";
+export { withDatabaseErrors } from "./routes";
+export type { Seed } from "./seed";
+export { statementsOn } from "./statement";
+export { type Db, type JsonColumn, together, withFields } from "./tables";
+export type { Transaction } from "./transaction";
+export { newVersion, versionAllowedBy } from "./version";
+
+// What `wire()` and the other parts use.
 export {
   createDatabase,
   type Database,
@@ -6,24 +21,12 @@ export {
   type DatabaseObserver,
   describeMigrations,
 } from "./database";
-export type { Session } from "./driver";
 export { reasonOf, wrapDatabaseError } from "./errors";
-export { expireIdempotencyKeys, idempotency, type Once } from "./idempotency";
+export { expireIdempotencyKeys } from "./idempotency";
 export { whileAnswering } from "./internal/whileAnswering";
-export type { Migration } from "./migrate";
 export { databaseMigrations } from "./migrations";
-export { keyOfCursor, toPage } from "./page";
-export { readPage, readSlice } from "./paging";
-export {
-  fromJsonColumn,
-  isEmptyRow,
-  queriesOn,
-  sendWrite,
-  toJsonColumn,
-  toOptionalJson,
-  writesOn,
-} from "./query";
+export { sendWrite } from "./query";
 export { rateLimitStore } from "./rateLimitStore";
-export { statementsOn } from "./statement";
-export type { Transaction } from "./transaction";
-export { newVersion, versionAllowedBy } from "./version";
+
+// eslint-disable-next-line @typescript-eslint/no-deprecated -- Services still import it.
+export { writesOn } from "./query";

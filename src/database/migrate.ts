@@ -9,6 +9,9 @@ import { givingWay, inPatientTransaction, shortenLockWait, withTurn } from "./pa
 export interface Migration {
   /** Recorded once it has run. Never edit or rename a migration that has been released. */
   readonly name: string;
+  /** Its place among the migrations of all features. Those with none come first, as they are listed. */
+  readonly order?: number;
+  /** While there are none, the migration is a draft, which neither runs nor is recorded. */
   readonly statements: readonly string[];
   /** `false` commits each statement by itself, as `create index concurrently` needs. */
   readonly transaction?: false;
@@ -39,8 +42,13 @@ const appliedNames = async (session: Session, schema: string | undefined): Promi
   return new Set(applied.rows.map(({ name }) => name));
 };
 
+const cureFor = (code: string): string => {
+  if (NOT_IN_A_TRANSACTION.test(code)) return ". Give it `transaction: false`.";
+  return code === "55P04" ? ". Use a new value of an enum in a later migration." : "";
+};
+
 const failureOf = (name: string, statement: string) => (cause: unknown) => {
-  const cure = NOT_IN_A_TRANSACTION.test(codeOf(cause)) ? ". Give it `transaction: false`." : "";
+  const cure = cureFor(codeOf(cause));
   const message = `The migration ${name} failed: ${reasonOf(cause)}${cure}`;
   throw Object.assign(new SetupError(message, { cause }), { migration: name, statement });
 };
@@ -83,33 +91,39 @@ const applyStepwise = async (
   logging.info({ migrations: [name] }, "migrated");
 };
 
+/** The migrations that are not drafts, in the order in which an empty database gets them. */
+export const inOrder = (migrations: readonly Migration[]): Migration[] => {
+  const names = migrations.map(({ name }) => name);
+  const twin = names.find((name, index) => names.indexOf(name) !== index);
+  if (twin) throw new SetupError(`Two migrations are called ${twin}. Rename the newer one.`);
+  return migrations
+    .filter(({ statements }) => statements.length > 0)
+    .toSorted((a, b) => (a.order ?? 0) - (b.order ?? 0));
+};
+
 /**
- * Applies what is missing: all or nothing, up to a migration that has no transaction. Kysely's
- * migrator refuses a database that has migrations it does not know; this one ignores them, so an
- * older release starts on a newer schema.
+ * Applies what is missing, each in its own transaction, so that migrations which passed one at a time
+ * also pass together. Kysely's migrator refuses a database that has migrations it does not know; this
+ * one ignores them, so an older release starts on a newer schema.
  */
 export const migrate = async (
   pool: Session,
   migrations: readonly Migration[],
   options: Options = {},
 ): Promise<void> => {
-  const { schema } = options;
-  const next = await givingWay(pool, () =>
+  const [{ schema }, ordered] = [options, inOrder(migrations)];
+  const applyNext = (): Promise<Migration | undefined> =>
     withTurn(pool, schema, async (session) => {
       const applied = await appliedNames(session, schema);
-      const missing = migrations.filter(({ name }) => !applied.has(name));
-      const stepwise = missing.find(({ transaction }) => transaction === false);
-      const together = stepwise ? missing.slice(0, missing.indexOf(stepwise)) : missing;
-      for (const migration of together) await apply(session, migration);
-      return { together, stepwise };
-    }),
-  );
-  if (next.together.length > 0)
-    logging.info({ migrations: next.together.map(({ name }) => name) }, "migrated");
+      const next = ordered.find(({ name }) => !applied.has(name));
+      if (next && next.transaction !== false) await apply(session, next);
+      return next;
+    });
 
-  const { stepwise } = next;
-  if (!stepwise) return;
-  const work = (): Promise<void> => applyStepwise(pool, stepwise, options);
-  await (options.server ? withTurn(pool, schema, work) : work());
-  await migrate(pool, migrations, options);
+  for (let next; (next = await givingWay(pool, applyNext));) {
+    const migration = next;
+    const stepwise = (): Promise<void> => applyStepwise(pool, migration, options);
+    if (migration.transaction !== false) logging.info({ migrations: [next.name] }, "migrated");
+    else await (options.server ? withTurn(pool, schema, stepwise) : stepwise());
+  }
 };

@@ -35,7 +35,15 @@ export const keysOfCursor = (cursor: string | undefined): string[] | undefined =
 export const keyOfCursor = (cursor: string | undefined): string | undefined =>
   keysOfCursor(cursor)?.[0];
 
+export const NULL_KEY = "\\N";
+
 export const NOT_A_CURSOR = "expected the nextCursor of an earlier page of this list";
+
+/** Only a key that has another after it can be null. */
+const startsWithNull = (cursor: string): boolean => {
+  const [first, second] = keysOfCursor(cursor) ?? [];
+  return first === NULL_KEY && second !== undefined;
+};
 
 const limit = c.withDefault(c.integer({ min: 1, max: 100 }), 20);
 
@@ -46,7 +54,7 @@ export const pageQuery = (
   limit,
   cursor: c.optional(
     c.refine(c.meta(c.string(), { description: "The `nextCursor` of the page before." }), {
-      check: (cursor) => E.isRight(key.decode(keyOfCursor(cursor))),
+      check: (cursor) => startsWithNull(cursor) || E.isRight(key.decode(keyOfCursor(cursor))),
       message: NOT_A_CURSOR,
     }),
   ),

@@ -8,6 +8,7 @@ import { type AppError, InternalError } from "../errors";
 import type { Session } from "./driver";
 import { type Conflicts, wrapDatabaseError } from "./errors";
 import { blame, type Site, siteOf } from "./internal/failures";
+import type { Db, NamedTables } from "./tables";
 
 export type Query<Tables> = <A>(
   run: (db: Kysely<Tables>) => Promise<A>,
@@ -17,11 +18,22 @@ export type Query<Tables> = <A>(
 /** A stack is dear, so each callback's is taken once, and found again by its source text. */
 const sites = new Map<string, Site>();
 
-/** Runs a repository's queries, typed by the tables that it owns. */
-export const queriesOn = <Tables>(session: Session): Query<Tables> => {
+export type CheckedQuery<DB> = <A>(
+  run: (db: Db<DB>) => Promise<A>,
+  conflicts?: Conflicts,
+) => TE.TaskEither<AppError, A>;
+
+/** Runs a repository's queries on `tables`, whose columns have their TypeScript names. */
+export function queriesOn<DB>(session: Session, tables: NamedTables<DB>): CheckedQuery<DB>;
+/** With only a type, each column has its name in SQL. */
+export function queriesOn<Tables>(session: Session): Query<Tables>;
+export function queriesOn<Tables>(
+  session: Session,
+  tables?: NamedTables<Tables>,
+): CheckedQuery<Tables> {
   // Table types exist only for the compiler, and each repository declares its own.
-  const db = session as Kysely<unknown> as Kysely<Tables>;
-  const query: Query<Tables> = (run, conflicts) => {
+  const db = (tables ? session.withPlugin(tables.naming) : session) as unknown as Db<Tables>;
+  const query: CheckedQuery<Tables> = (run, conflicts) => {
     const source = run.toString();
     if (!sites.has(source)) sites.set(source, siteOf(query));
     return TE.tryCatch(
@@ -33,7 +45,7 @@ export const queriesOn = <Tables>(session: Session): Query<Tables> => {
     );
   };
   return query;
-};
+}
 
 export interface UnawaitedQuery extends CompiledQuery {
   readonly isUnawaited: true;

@@ -9,27 +9,36 @@ import {
   PostgresQueryCompiler,
 } from "kysely";
 import { InternalError, type Result } from "../errors";
-import type { Session } from "./driver";
+import type { Row as AnyRow, Session } from "./driver";
 import { wrapDatabaseError } from "./errors";
 import { blame, type Site, siteOf } from "./internal/failures";
 import { sendWrite } from "./query";
+import type { NamedTables } from "./tables";
 
 class Placeholder {
   constructor(readonly name: string | symbol) {}
 }
 
-/** Kysely leaves out what is `undefined`, which a statement that is built once cannot do. */
-const valueOf = (values: object, { name }: Placeholder): unknown => {
-  const value: unknown = Reflect.get(values, name);
+/** Where Kysely leaves nothing out for `undefined`, as in a filter, it would silently mean NULL. */
+const defined = (
+  value: unknown,
+  name: string | symbol = "that is compared or passed on",
+): unknown => {
   if (value !== undefined) return value;
   throw new InternalError(
-    `The value ${String(name)} of a statement is undefined. Give null for NULL, or use queriesOn for a query whose shape varies.`,
+    `The value ${String(name)} of a statement is undefined. Give null for NULL.`,
   );
 };
 
+/** Past this many, a statement is built anew each time. */
+const MAX_SHAPES = 64;
+
 type Statement<Values, A> = (session: Session, values: Values) => Result<A>;
 
-/** `build` runs once, with a stand-in for each value. So it may put a value in the query, and do nothing else with it. */
+/**
+ * `build` gets a stand-in for each value that is not `undefined`, and runs once for each such shape.
+ * So it may put a value in the query, or ask whether it is there, and do nothing else with it.
+ */
 type Build<Tables, Values, Row> = (db: Kysely<Tables>, values: Values) => Compilable<Row>;
 
 interface Statements<Tables> {
@@ -43,7 +52,7 @@ interface Statements<Tables> {
 }
 
 /** For a hot path: building a query costs about as much as sending it. */
-export const statementsOn = <Tables>(): Statements<Tables> => {
+export const statementsOn = <Tables>(tables?: NamedTables<Tables>): Statements<Tables> => {
   const db = new Kysely<Tables>({
     dialect: {
       createAdapter: () => new PostgresAdapter(),
@@ -51,20 +60,37 @@ export const statementsOn = <Tables>(): Statements<Tables> => {
       createIntrospector: (self) => new PostgresIntrospector(self),
       createQueryCompiler: () => new PostgresQueryCompiler(),
     },
+    plugins: tables && [tables.naming],
   });
 
   const compile = <Values extends object, Row>(
     build: Build<Tables, Values, Row>,
   ): ((values: Values) => CompiledQuery<Row>) => {
-    // Kysely takes any object for a value, whatever type the compiler believes it has.
-    const standIns = new Proxy({} as Values, { get: (_target, name) => new Placeholder(name) });
-    const query = build(db, standIns).compile();
-    return (values) => ({
-      ...query,
-      parameters: query.parameters.map((each): unknown =>
-        each instanceof Placeholder ? valueOf(values, each) : each,
-      ),
-    });
+    const shapes = new Map<string, CompiledQuery<Row>>();
+    const compileFor = (values: Values): CompiledQuery<Row> => {
+      // Kysely takes any object for a value, whatever type the compiler believes it has.
+      const get = (_copy: Values, name: string | symbol): Placeholder | undefined =>
+        Reflect.get(values, name) === undefined ? undefined : new Placeholder(name);
+      const query = build(db, new Proxy({ ...values }, { get })).compile();
+      for (const parameter of query.parameters) defined(parameter);
+      return query;
+    };
+    return (values) => {
+      let shape = "";
+      for (const name in values) if (values[name] !== undefined) shape += `${name} `;
+      const query = shapes.get(shape) ?? compileFor(values);
+      if (shapes.size < MAX_SHAPES) shapes.set(shape, query);
+      const parameters = query.parameters.map((each) =>
+        each instanceof Placeholder ? defined(Reflect.get(values, each.name), each.name) : each,
+      );
+      return { ...query, parameters };
+    };
+  };
+
+  const read = async <Row>(session: Session, query: CompiledQuery<Row>): Promise<Row[]> => {
+    const { rows } = await session.executeQuery(query);
+    // The plugin named the query's types, and here gives its rows the same names.
+    return tables ? (tables.naming.toFields(rows as AnyRow[], query.queryId) as Row[]) : rows;
   };
 
   const attempt = <A>(site: Site, run: () => Promise<A>): Result<A> =>
@@ -76,8 +102,7 @@ export const statementsOn = <Tables>(): Statements<Tables> => {
   const statements: Statements<Tables> = {
     reading: (build) => {
       const [fill, site] = [compile(build), siteOf(statements.reading)];
-      return (session, values) =>
-        attempt(site, async () => (await session.executeQuery(fill(values))).rows);
+      return (session, values) => attempt(site, () => read(session, fill(values)));
     },
     writing: (build) => {
       const [fill, site] = [compile(build), siteOf(statements.writing)];

@@ -1,14 +1,16 @@
 import { databaseMigrations, type Migration } from "../database";
 import { eventMigrations } from "../events";
 import { fileMigrations } from "../features/files/migrations";
+import { menuMigrations } from "../features/menus/migrations";
 import { orderMigrations } from "../features/orders/migrations";
 import { productMigrations } from "../features/products/migrations";
 
-/** Those that a database lacks run in this order. */
+/** Those that a database lacks run in this order, and then those that have an `order` of their own. */
 export const migrations: readonly Migration[] = [
   ...databaseMigrations,
   ...eventMigrations,
   ...fileMigrations,
   ...productMigrations,
   ...orderMigrations,
+  ...menuMigrations,
 ];

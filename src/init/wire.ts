@@ -5,6 +5,8 @@ import { fileRoutes } from "../features/files/handler";
 import { createFileService } from "../features/files/service";
 import { postgresStorage } from "../features/files/storage";
 import { helloRoutes } from "../features/hello/handler";
+import { menuRoutes } from "../features/menus/handler";
+import { menuRepository } from "../features/menus/repository";
 import { orderEvents } from "../features/orders/events";
 import { orderRoutes } from "../features/orders/handler";
 import { orderRepository } from "../features/orders/repository";
@@ -103,6 +105,7 @@ export const wire = (
         ...asyncApiRoutes(config.api, events),
         ...helloRoutes(),
         ...productRoutes(products),
+        ...menuRoutes(menuRepository(database.session), database.transaction(menuRepository)),
         ...orderRoutes(orders),
         ...trackingRoutes(tracking),
         ...fileRoutes(files),

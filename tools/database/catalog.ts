@@ -16,6 +16,7 @@ export interface Column {
   readonly fallback: string | null;
   readonly hasDefault: boolean;
   readonly isComputed: boolean;
+  readonly isIdentityByDefault: boolean;
   readonly comment: string | null;
   readonly domainChecks: string[];
 }
@@ -50,7 +51,7 @@ const COLUMNS = `
     (select array_agg(enumlabel::text order by enumsortorder) from pg_enum where enumtypid = base.oid) as labels,
     layers.is_array as "isArray", atttypid < 10000 as "isBuiltIn", not (attnotnull or layers.not_null) as nullable,
     pg_get_expr(adbin, adrelid) as fallback, atthasdef or attidentity <> '' or layers.has_default as "hasDefault",
-    attidentity <> '' or attgenerated <> '' as "isComputed", col_description(attrelid, attnum) as comment,
+    attidentity <> '' or attgenerated <> '' as "isComputed", attidentity = 'd' as "isIdentityByDefault", col_description(attrelid, attnum) as comment,
     array(select conname from pg_constraint where contypid = atttypid) as "domainChecks"
   from pg_attribute left join pg_attrdef on adrelid = attrelid and adnum = attnum,
     lateral (
@@ -81,5 +82,26 @@ export const TABLES = `
   from pg_class class join pg_namespace on pg_namespace.oid = relnamespace
   where relkind in ('r', 'p', 'v', 'm') and ${USER_SCHEMA} order by class.oid`;
 
+const ONE_OF =
+  /^CHECK \(\(?[\w"]+(?:::text)? = ANY \(ARRAY\[((?:'(?:[^']|'')*'(?:::[a-z ]+)+(?:, )?)+)\](?:::text\[\])?\)\)?\)$/;
+
+/** A check such as `status in ('a', 'b')` gives a text column the labels that an enum would. */
+export const withCheckedLabels = (table: Table): Table => ({
+  ...table,
+  columns: table.columns.map((column) => {
+    const list = table.constraints
+      .filter(({ columns }) => columns.join() === column.name)
+      .map(({ definition }) => ONE_OF.exec(definition)?.[1])
+      .find(Boolean);
+    if (!list || !/^(text|varchar)$/.test(column.base) || column.isArray) return column;
+    const labels = [...list.matchAll(/'((?:[^']|'')*)'/g)].map(([, text = ""]) =>
+      text.replaceAll("''", "'"),
+    );
+    return { ...column, labels };
+  }),
+});
+
 export const tablesIn = async (database: PGlite): Promise<Table[]> =>
-  (await database.query<{ table: Table }>(TABLES)).rows.map(({ table }) => table);
+  (await database.query<{ table: Table }>(TABLES)).rows.map(({ table }) =>
+    withCheckedLabels(table),
+  );

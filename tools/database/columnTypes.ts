@@ -1,3 +1,4 @@
+import { EXACT_MARK } from "../../src/database/internal/rows";
 import { literal } from "../template/feature/model";
 import type { Column } from "./catalog";
 
@@ -37,7 +38,7 @@ const plainText = (...samples: string[]): ColumnType => ({
 });
 
 const ofElement = (
-  { base, labels, sizes: [size, scale = 0] }: Column,
+  { base, labels, comment, sizes: [size, scale = 0] }: Column,
   isKey: boolean,
 ): ColumnType | undefined => {
   if (labels?.length)
@@ -66,6 +67,8 @@ const ofElement = (
     case "int4":
       return integer(2 ** 31 - 1);
     case "int8":
+      if (comment?.includes(EXACT_MARK))
+        return { codec: "bigintText", type: "string", samples: NUMBERS.map(String) };
       return { codec: "c.integer()", type: "number", samples: NUMBERS };
     case "float4":
       return {
@@ -124,12 +127,7 @@ const ofElement = (
 export const typeOfColumn = (column: Column, isKey = false): ColumnType | undefined => {
   const element = ofElement(column, isKey && !column.isArray);
   if (!element || !column.isArray) return element;
-  // An array that `pg` cannot read is selected as text, so its items must be text too.
-  if (
-    /^(json|bytea|tsvector)/.test(column.base) ||
-    (!column.isBuiltIn && /^(number|boolean|Date)$/.test(element.type))
-  )
-    return undefined;
+  if (/^(json|bytea|tsvector)/.test(column.base)) return undefined;
   return {
     codec: `c.array(${element.codec})`,
     type: `(${element.type})[]`,

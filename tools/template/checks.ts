@@ -5,6 +5,7 @@ import { manifestOf } from "./manifest";
 import { inTempDir, Refusal, run } from "./system";
 import { type Tree, withJson, writeTree } from "./tree";
 
+const DATABASE_TOOL = "tools/database/cli.ts";
 const NAME_OR_SYNTAX = /error TS(1\d{3}|230[04]|244[08]|2451):/;
 
 export const refuseIfAny = (reason: string, places: readonly string[]): void => {
@@ -88,11 +89,18 @@ export const requireSound = (root: string, before: Tree, after: Tree): Promise<T
     const canCompile = Object.keys({ ...dependencies, ...devDependencies }).every((name) =>
       existsSync(join(root, "node_modules", name)),
     );
+    const losesMigrations = [...before.keys()].some(
+      (path) => path.endsWith("/migrations.ts") && !after.has(path),
+    );
     refuseIfAny("these would not work", [
       ...strandedLines(before, after),
       ...failureOf("node_modules/typescript/bin/tsc").filter(
         (line) => canCompile || NAME_OR_SYNTAX.test(line),
       ),
+      // Another feature's table may refer to one that would be gone.
+      ...(losesMigrations && canCompile && after.has(DATABASE_TOOL)
+        ? failureOf("--import", "tsx", DATABASE_TOOL, "verify").slice(0, 1)
+        : []),
       ...(after.get("Justfile") === before.get("Justfile")
         ? []
         : failureOf("node_modules/.bin/just", "--summary")),

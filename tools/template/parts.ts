@@ -17,7 +17,16 @@ export interface Traces {
 const TRACES: Readonly<Record<string, Traces | undefined>> = {
   auth: { recipes: ["token"] },
   database: {
-    recipes: ["migrate", "with-postgres"],
+    recipes: [
+      "migrate",
+      "migration",
+      "db",
+      "db-url",
+      "db-reset",
+      "db-undo",
+      "seed",
+      "with-postgres",
+    ],
     words: ["Postgres", "PGlite", "PgBouncer", "TEST_DATABASE_URL"],
   },
   events: {

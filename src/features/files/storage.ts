@@ -3,21 +3,21 @@ import * as TE from "fp-ts/TaskEither";
 import { queriesOn, type Session } from "../../database";
 import { unwrap } from "../../errors";
 import type { FileStorage } from "./service";
-import type { Tables } from "./tables";
+import { tables } from "./tables";
 
 /** A file is rows of chunks, so that it is never whole in memory. */
 export const postgresStorage = (session: Session): FileStorage => {
-  const query = queriesOn<Tables>(session);
+  const query = queriesOn(session, tables);
 
   // One query a chunk, so a slow client holds no connection.
-  async function* contentOf(file_id: string, size: number): AsyncIterable<Uint8Array> {
+  async function* contentOf(fileId: string, size: number): AsyncIterable<Uint8Array> {
     for (let position = 0; position < size;) {
       const { bytes } = await unwrap(
         query((db) =>
           db
             .selectFrom("file_chunks")
             .select("bytes")
-            .where((row) => row.and({ file_id, position }))
+            .where((row) => row.and({ fileId, position }))
             .executeTakeFirstOrThrow(),
         ),
       );
@@ -32,13 +32,13 @@ export const postgresStorage = (session: Session): FileStorage => {
         db.transaction().execute(async (tx) => {
           await tx
             .insertInto("files")
-            .values({ ...file, caller_id: caller.id })
+            .values({ ...file, callerId: caller.id })
             .execute();
           let position = 0;
           for await (const bytes of content()) {
             await tx
               .insertInto("file_chunks")
-              .values({ file_id: file.id, position, bytes })
+              .values({ fileId: file.id, position, bytes })
               .execute();
             position += bytes.length;
           }
@@ -50,8 +50,8 @@ export const postgresStorage = (session: Session): FileStorage => {
         query((db) =>
           db
             .selectFrom("files")
-            .select(["name", "type", "size"])
-            .where((row) => row.and({ id, caller_id: caller.id }))
+            .selectAll()
+            .where((row) => row.and({ id, callerId: caller.id }))
             .executeTakeFirst(),
         ),
         TE.map((file) => file && { ...file, content: contentOf(id, file.size) }),

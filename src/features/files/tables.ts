@@ -1,3 +1,6 @@
+// `just generate` writes this file from the migrations. To keep it by hand, delete this line.
+import { withFields } from "../../database";
+
 export interface Tables {
   files: {
     id: string;
@@ -7,5 +10,15 @@ export interface Tables {
     size: number;
     note: string | null;
   };
-  file_chunks: { file_id: string; position: number; bytes: Uint8Array };
+  file_chunks: {
+    file_id: string;
+    position: number;
+    bytes: Uint8Array;
+  };
 }
+
+/** @public */
+export const tables = withFields<Tables>()({
+  caller_id: "callerId",
+  file_id: "fileId",
+});

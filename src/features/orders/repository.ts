@@ -1,7 +1,7 @@
 import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
-import type { Insertable, Kysely, Selectable } from "kysely";
+import { sql } from "kysely";
 import {
   fromJsonColumn,
   keyOfCursor,
@@ -13,63 +13,60 @@ import {
 import type { AppError } from "../../errors";
 import { Order } from "./contract";
 import type { OrderRepository } from "./service";
-import type { Tables } from "./tables";
+import { tables } from "./tables";
 
-type Row = Omit<Selectable<Tables["orders"]>, "caller_id">;
+// Orders are the hot path of this service, so their queries are built once, with `statementsOn`.
+// That is an optimisation. For the usual way, see the repository of products.
+const { reading, writing } = statementsOn(tables);
 
-const COLUMNS = ["id", "status", "items", "total_cents", "note", "created_at"] as const;
-const HIGHEST_ID = "ffffffff-ffff-ffff-ffff-ffffffffffff";
-
-const ordersOf = (db: Kysely<Tables>, callerId: string) =>
-  db.selectFrom("orders").select(COLUMNS).where("caller_id", "=", callerId);
-
-const toOrder = ({
-  id,
-  status,
-  items,
-  total_cents,
-  note,
-  created_at,
-}: Row): E.Either<AppError, Order> =>
-  pipe(
-    fromJsonColumn(Order.fields.items, items),
-    E.map((lines) => ({
-      id,
-      status,
-      items: lines,
-      totalCents: total_cents,
-      note,
-      createdAt: created_at,
-    })),
-  );
-
-const toOrderIfFound = ([row]: Row[]): E.Either<AppError, Order | undefined> =>
-  row ? toOrder(row) : E.right(undefined);
-
-const { reading, writing } = statementsOn<Tables>();
+type Row = Omit<Order, "items"> & { items: unknown };
 
 interface Key {
   readonly callerId: string;
   readonly id: string;
 }
 
-const find = reading((db, { callerId, id }: Key) => ordersOf(db, callerId).where("id", "=", id));
+const HIGHEST_ID = "ffffffff-ffff-ffff-ffff-ffffffffffff";
 
-const lock = reading((db, { callerId, id }: Key) =>
-  ordersOf(db, callerId).where("id", "=", id).forUpdate(),
+const toOrder = (row: Row): E.Either<AppError, Order> =>
+  pipe(
+    fromJsonColumn(Order.fields.items, row.items),
+    E.map((items) => ({ ...row, items })),
+  );
+
+const toOrderIfFound = ([row]: Row[]): E.Either<AppError, Order | undefined> =>
+  row ? toOrder(row) : E.right(undefined);
+
+const find = reading((db, key: Key) =>
+  db
+    .selectFrom("orders")
+    .selectAll()
+    .where((row) => row.and(key)),
 );
 
-// Ids rise with time and never tie, which timestamps do.
+const lock = reading((db, key: Key) =>
+  db
+    .selectFrom("orders")
+    .selectAll()
+    .where((row) => row.and(key))
+    .forUpdate(),
+);
+
+// Ids rise with time and never tie. Asked for one `caller_id`, Postgres may walk the primary key
+// through every newer order of other callers. Only the caller's index can give this range in order.
 const listBefore = reading((db, { callerId, id, count }: Key & { count: number }) =>
-  ordersOf(db, callerId).where("id", "<", id).orderBy("id", "desc").limit(count),
+  db
+    .selectFrom("orders")
+    .selectAll()
+    .where("callerId", "=", sql<string>`any(array[${callerId}])`)
+    .where("id", "<", id)
+    .orderBy("callerId", "desc")
+    .orderBy("id", "desc")
+    .limit(count),
 );
 
-const insert = writing(
-  (
-    db,
-    { id, caller_id, status, items, total_cents, note, created_at }: Insertable<Tables["orders"]>,
-  ) =>
-    db.insertInto("orders").values({ id, caller_id, status, items, total_cents, note, created_at }),
+const insert = writing((db, row: Omit<Order, "items"> & { callerId: string; items: string }) =>
+  db.insertInto("orders").values(row),
 );
 
 const saveStatus = writing((db, { id, status }: Order) =>
@@ -77,15 +74,11 @@ const saveStatus = writing((db, { id, status }: Order) =>
 );
 
 export const orderRepository = (session: Session): OrderRepository => ({
-  insert: (caller, { id, status, items, totalCents, note, createdAt }) =>
+  insert: (caller, order) =>
     insert(session, {
-      id,
-      caller_id: caller.id,
-      status,
-      items: toJsonColumn(Order.fields.items, items),
-      total_cents: totalCents,
-      note,
-      created_at: createdAt,
+      ...order,
+      callerId: caller.id,
+      items: toJsonColumn(Order.fields.items, order.items),
     }),
 
   list: (caller, page) =>

@@ -1,6 +1,8 @@
 import type { ColumnType } from "kysely";
+import { withFields } from "../../database";
 import type { Order } from "./contract";
 
+/** Kept by hand, since it knows more of `status` than SQL does. A test compares it with the schema. */
 export interface Tables {
   orders: {
     id: string;
@@ -12,3 +14,9 @@ export interface Tables {
     created_at: Date;
   };
 }
+
+export const tables = withFields<Tables>()({
+  caller_id: "callerId",
+  total_cents: "totalCents",
+  created_at: "createdAt",
+});

@@ -1,10 +1,13 @@
 import * as c from "../../codec";
-import { pageOf, pageQuery } from "../../database/contract";
+import { listOf, pageOf } from "../../database/contract";
 import { conditionalHeaders, endpoint } from "../../http/contract";
 
-const Sku = c.meta(c.string({ min: 1, max: 64, trim: true, pattern: /^[A-Za-z0-9][\w.-]*$/ }), {
-  example: "TEA-1",
-});
+export const Sku = c.meta(
+  c.string({ min: 1, max: 64, trim: true, pattern: /^[A-Za-z0-9][\w.-]*$/ }),
+  {
+    example: "TEA-1",
+  },
+);
 
 const NewProduct = c.object({
   sku: Sku,
@@ -15,11 +18,19 @@ const NewProduct = c.object({
 });
 
 // Stock that comes back may take a product past what can be set.
-const Product = c.meta(c.extend(NewProduct, { stock: c.integer({ min: 0 }) }), { name: "Product" });
+export const Product = c.meta(c.extend(NewProduct, { stock: c.integer({ min: 0 }) }), {
+  name: "Product",
+});
 export type Product = c.TypeOf<typeof Product>;
 
 const ProductChanges = c.partial(c.omit(NewProduct, ["sku"]));
 export type ProductChanges = c.TypeOf<typeof ProductChanges>;
+
+const ProductList = listOf(Product, {
+  filters: ["name", "priceCents"],
+  sorts: ["sku", "name", "priceCents"],
+});
+export type ProductList = c.Decoded<typeof ProductList>;
 
 export const createProduct = endpoint({
   method: "post",
@@ -37,8 +48,8 @@ export const createProduct = endpoint({
 export const listProducts = endpoint({
   method: "get",
   path: "/products",
-  summary: "List products, by sku",
-  query: pageQuery(Sku),
+  summary: "List products, by sku unless another sort is asked for",
+  query: ProductList,
   response: pageOf(Product),
 });
 

@@ -1,10 +1,9 @@
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
 import * as c from "../../codec";
-import { newVersion, queriesOn } from "../../database";
-import { type AppError, NotFoundError } from "../../errors";
+import { NotFoundError } from "../../errors";
 import { event, type Events } from "../../events";
-import type { Tables } from "./tables";
+import { productRepository } from "./repository";
 
 const stockReceived = event({
   topic: "stock",
@@ -23,16 +22,7 @@ export const receiveStock = (events: Events): void =>
     (session) =>
       ({ sku, quantity }) =>
         pipe(
-          queriesOn<Tables>(session)((db) =>
-            db
-              .updateTable("products")
-              .set((row) => ({ stock: row("stock", "+", quantity), version: newVersion }))
-              .where("sku", "=", sku)
-              .executeTakeFirst(),
-          ),
-          TE.filterOrElse(
-            ({ numUpdatedRows }) => numUpdatedRows > 0,
-            (): AppError => new NotFoundError(`There is no product ${sku}.`),
-          ),
+          productRepository(session).addStock(sku, quantity),
+          TE.flatMap(TE.fromNullable(new NotFoundError(`There is no product ${sku}.`))),
         ),
   );

@@ -1,42 +1,52 @@
-import { newVersion, queriesOn, readPage, type Session, versionAllowedBy } from "../../database";
+import { newVersion, queriesOn, readList, type Session, versionAllowedBy } from "../../database";
+import type { Result } from "../../errors";
+import type { Product } from "./contract";
 import type { ProductRepository } from "./service";
-import type { Tables } from "./tables";
+import { tables } from "./tables";
 
 /** @public Code outside the template may import it from here. */
-export type { Tables };
+export type { Tables } from "./tables";
 
-const COLUMNS = ["sku", "name", "price_cents as priceCents", "stock", "version"] as const;
+interface Restocking {
+  readonly addStock: (sku: string, quantity: number) => Result<Product | undefined>;
+}
 
-export const productRepository = (session: Session): ProductRepository => {
-  const query = queriesOn<Tables>(session);
+export const productRepository = (session: Session): ProductRepository & Restocking => {
+  const query = queriesOn(session, tables);
   return {
-    insert: ({ sku, name, priceCents, stock }) =>
+    insert: (product) =>
       query(
-        (db) =>
-          db
-            .insertInto("products")
-            .values({ sku, name, price_cents: priceCents, stock })
-            .returning(COLUMNS)
-            .executeTakeFirstOrThrow(),
-        { products_pkey: { code: "sku_taken", message: `The sku ${sku} is taken.` } },
+        (db) => db.insertInto("products").values(product).returningAll().executeTakeFirstOrThrow(),
+        {
+          products_pkey: { code: "sku_taken", message: `The sku ${product.sku} is taken.` },
+        },
       ),
 
-    list: (page) =>
-      query((db) => readPage(db.selectFrom("products").select(COLUMNS), page, ["sku", "asc"])),
+    list: (asked) => query((db) => readList(db.selectFrom("products").selectAll(), asked, "sku")),
 
     find: (sku) =>
       query((db) =>
-        db.selectFrom("products").select(COLUMNS).where("sku", "=", sku).executeTakeFirst(),
+        db.selectFrom("products").selectAll().where("sku", "=", sku).executeTakeFirst(),
       ),
 
-    update: (sku, { name, priceCents, stock }, conditions) =>
+    update: (sku, changes, conditions) =>
       query((db) =>
         db
           .updateTable("products")
-          .set({ name, price_cents: priceCents, stock, version: newVersion })
+          .set({ ...changes, version: newVersion })
           .where("sku", "=", sku)
           .where(versionAllowedBy(conditions))
-          .returning(COLUMNS)
+          .returningAll()
+          .executeTakeFirst(),
+      ),
+
+    addStock: (sku, quantity) =>
+      query((db) =>
+        db
+          .updateTable("products")
+          .set((row) => ({ stock: row("stock", "+", quantity), version: newVersion }))
+          .where("sku", "=", sku)
+          .returningAll()
           .executeTakeFirst(),
       ),
 
@@ -46,7 +56,7 @@ export const productRepository = (session: Session): ProductRepository => {
           .deleteFrom("products")
           .where("sku", "=", sku)
           .where(versionAllowedBy(conditions))
-          .returning(COLUMNS)
+          .returningAll()
           .executeTakeFirst(),
       ),
   };

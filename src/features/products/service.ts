@@ -1,16 +1,16 @@
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
-import type { Page, PageRequest } from "../../database";
+import type { Page } from "../../database";
 import { NotFoundError, PreconditionFailedError, type Result } from "../../errors";
 import type { Preconditions, Versioned } from "../../http";
-import type { Product, ProductChanges } from "./contract";
+import type { Product, ProductChanges, ProductList } from "./contract";
 
 type Stored = Versioned<Product>;
 
 /** `undefined` means that no row had that sku, or that sku and version. */
 export interface ProductRepository {
   readonly insert: (product: Product) => Result<Stored>;
-  readonly list: (page: PageRequest) => Result<Page<Product>>;
+  readonly list: (asked: ProductList) => Result<Page<Product>>;
   readonly find: (sku: string) => Result<Stored | undefined>;
   readonly update: (
     sku: string,
@@ -22,7 +22,7 @@ export interface ProductRepository {
 
 export interface ProductService {
   readonly create: (product: Product) => Result<Stored>;
-  readonly list: (page: PageRequest) => Result<Page<Product>>;
+  readonly list: (asked: ProductList) => Result<Page<Product>>;
   readonly find: (sku: string) => Result<Stored>;
   readonly update: (
     sku: string,

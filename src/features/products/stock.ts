@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { newVersion, type Session, statementsOn } from "../../database";
 import type { Result } from "../../errors";
-import type { Tables } from "./tables";
+import { tables } from "./tables";
 
 interface StockRepository {
   readonly lock: (
@@ -10,13 +10,14 @@ interface StockRepository {
   readonly adjust: (changes: ReadonlyMap<string, number>) => Result<unknown>;
 }
 
-const { reading, writing } = statementsOn<Tables>();
+// These two are on the hot path of orders, and so share its optimisation.
+const { reading, writing } = statementsOn(tables);
 
 // Everyone locks in sku order, so no two transactions can wait for each other.
 const lock = reading((db, { skus }: { skus: readonly string[] }) =>
   db
     .selectFrom("products")
-    .select(["sku", "price_cents as priceCents", "stock"])
+    .selectAll()
     .where("sku", "=", sql<string>`any(${skus}::text[])`)
     .orderBy("sku")
     .forUpdate(),

@@ -1,4 +1,6 @@
+// `just generate` writes this file from the migrations. To keep it by hand, delete this line.
 import type { Generated } from "kysely";
+import { withFields } from "../../database";
 
 export interface Tables {
   products: {
@@ -9,3 +11,8 @@ export interface Tables {
     version: Generated<string>;
   };
 }
+
+/** @public */
+export const tables = withFields<Tables>()({
+  price_cents: "priceCents",
+});

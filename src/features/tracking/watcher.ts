@@ -5,7 +5,7 @@ import { queriesOn, type Session } from "../../database";
 import { unwrap } from "../../errors";
 import { withContext } from "../../logging";
 import type { Order } from "../orders/contract";
-import type { Tables } from "../orders/tables";
+import { tables } from "../orders/tables";
 import type { WatchOrder } from "./service";
 
 const POLL_MS = 500;
@@ -15,7 +15,10 @@ export const orderWatcher = (session: Session): WatchOrder => {
   const waiting = new Map<() => void, Order>();
   let polling = false;
 
-  const readStatuses = queriesOn<Tables>(session)((db) => {
+  const readStatuses = queriesOn(
+    session,
+    tables,
+  )((db) => {
     const ids = [...new Set([...waiting.values()].map(({ id }) => id))];
     return db
       .selectFrom("orders")

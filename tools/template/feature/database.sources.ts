@@ -1,21 +1,26 @@
+import type { Migration } from "../../../src/database";
 import { access, type Field, literal, when } from "./model";
 import { paramsOf, type Plan, withImports } from "./sources";
 
-const migrations = ({ path, thing, model }: Plan): string => {
-  const quoted = model.statements.map(
+export const migrationSource = ({ name, order, transaction, statements }: Migration): string => {
+  const quoted = statements.map(
     (text) =>
-      `\`${text.replace(/[`\\]|\$(?=\{)/g, "\\$&").replace(/\n(?= {2}\S|\)$)/g, "\n      ")}\``,
+      `\`${text.replace(/[`\\]|\$(?=\{)/g, "\\$&").replace(/^create table [^]*/, (table) => table.replace(/\n(?= {2}\S|\)$)/g, "\n      "))}\``,
   );
-  return `
+  return `{\nname: ${literal(name)}, order: ${String(order)}, ${when(transaction === false, "transaction: false,")} statements: [${quoted.join()}] },`;
+};
+
+export const migrationsSource = (name: string, first: Migration): string => `
 import type { Migration } from "../../database";
 
-export const ${thing}Migrations: readonly Migration[] = [
-  {
-    name: "${path}-001-initial",
-    statements: [${quoted.join()}],
-  },
-];`;
-};
+export const ${name}: readonly Migration[] = [\n${migrationSource(first)}\n];`;
+
+const migrations = ({ path, thing, model }: Plan): string =>
+  migrationsSource(`${thing}Migrations`, {
+    name: `${path}-001-initial`,
+    order: 1,
+    statements: model.statements,
+  });
 
 const columnType = ({ type, nullable, mayBeAbsent, input, stored }: Field): string => {
   const orNull = when(nullable || mayBeAbsent, " | null");

@@ -49,6 +49,17 @@ const variableIn = (file: ts.SourceFile, name: string): ts.Node | undefined =>
 const arrayIn = (node: ts.Node | undefined): ts.ArrayLiteralExpression | undefined =>
   node && nodesIn(node).find(ts.isArrayLiteralExpression);
 
+const MIGRATIONS = "src/init/migrations.ts";
+
+/** Adds a feature's migrations to the text of the service's list. */
+export const listMigrations = (text: string, feature: string, name: string): string => {
+  const edited = edit(new Map([[MIGRATIONS, text]]), MIGRATIONS, (file) => [
+    importing(file, `{ ${name} }`, `../features/${feature}/migrations`),
+    [arrayIn(variableIn(file, "migrations"))?.elements.at(-1)?.end, `, ...${name}`],
+  ]);
+  return fileOf(edited, MIGRATIONS);
+};
+
 export const wireIn = (
   tree: Tree,
   { path, things, thing, Thing }: Names,
@@ -89,10 +100,10 @@ export const wireIn = (
   });
 
   if (!database) return wired;
-  return edit(wired, "src/init/migrations.ts", (file) => [
-    importing(file, `{ ${thing}Migrations }`, `${folder}/migrations`),
-    [arrayIn(variableIn(file, "migrations"))?.elements.at(-1)?.end, `, ...${thing}Migrations`],
-  ]);
+  return new Map(wired).set(
+    MIGRATIONS,
+    listMigrations(fileOf(wired, MIGRATIONS), path, `${thing}Migrations`),
+  );
 };
 
 const STAMP = /^\/\/ As generated: (\w+)\..*\n/;
@@ -122,6 +133,9 @@ const wiringOf = (file: ts.SourceFile, folder: string): ts.Node[] => {
     ...imports,
     ...built,
     ...nodes.filter((node) => ts.isSpreadElement(node) && isOfFeature(node.expression)),
+    ...nodes.filter(
+      (node) => ts.isIdentifier(node) && /Seed$/.test(node.text) && isOfFeature(node),
+    ),
     ...nodes.filter((node) => ts.isPropertySignature(node) && isOfFeature(node.type)),
     ...nodes.filter(
       (node) =>
@@ -140,7 +154,7 @@ export const withoutFeature = (tree: Tree, name: string): Tree => {
       `Nothing was changed, since ${test} has work of yours in it. Delete or rename it first.`,
     );
   const rest = withoutFiles(tree, (path) => path === test || path.startsWith(`src/${folder}`));
-  return mapFiles(rest, /^src\/init\/(index|migrations|wire)\.ts$/, (code) => {
+  return mapFiles(rest, /^src\/init\/(index|migrations|seeds|wire)\.ts$/, (code) => {
     const file = parse(withCommentsInFront(code));
     return withCommentsBack(cut(file, wiringOf(file, folder)));
   });

@@ -1,0 +1,79 @@
+import {
+  type AliasNode,
+  IdentifierNode,
+  type KyselyPlugin,
+  OperationNodeTransformer,
+  type QueryId,
+  RawNode,
+} from "kysely";
+import { isArray, isRecord } from "../../codec";
+import type { Row } from "../driver";
+
+// Kysely's CamelCasePlugin guesses each name, which loses `address_line_1` and a quoted "createdAt",
+// and it either renames the keys inside stored JSON or misses those of nested rows.
+
+export interface Naming extends KyselyPlugin {
+  /** Gives the rows of a query that this plugin has seen their TypeScript names. */
+  readonly toFields: (rows: Row[], queryId: QueryId) => Row[];
+}
+
+/** How Kysely's `jsonArrayFrom` and `jsonObjectFrom` begin. */
+const NESTS_ROWS = /json_agg\(agg\)|to_json\(obj\)/;
+
+class ToColumns extends OperationNodeTransformer {
+  /** The aliases, in each query, whose values are rows and not stored JSON. */
+  readonly nested = new WeakMap<QueryId, Set<string>>();
+
+  constructor(private readonly columns: ReadonlyMap<string, string>) {
+    super();
+  }
+
+  protected override transformIdentifier(node: IdentifierNode): IdentifierNode {
+    const column = this.columns.get(node.name);
+    return column === undefined ? node : IdentifierNode.create(column);
+  }
+
+  protected override transformAlias(node: AliasNode, queryId?: QueryId): AliasNode {
+    const renamed = super.transformAlias(node, queryId);
+    const { node: value, alias } = renamed;
+    const nestsRows = RawNode.is(value) && NESTS_ROWS.test(value.sqlFragments[0] ?? "");
+    if (queryId && nestsRows && IdentifierNode.is(alias))
+      this.nested.set(queryId, new Set(this.nested.get(queryId)).add(alias.name));
+    return renamed;
+  }
+}
+
+export const namingOf = (names: Readonly<Record<string, string>>): Naming => {
+  const fields = new Map(Object.entries(names));
+  const columns = new Map([...fields].map(([column, field]) => [field, column]));
+  for (const [column, field] of fields)
+    if (columns.get(field) !== column)
+      throw new Error(
+        `The columns ${column} and ${String(columns.get(field))} would both be ${field}.`,
+      );
+  const transformer = new ToColumns(columns);
+
+  const rename = (rows: Row[], nested: ReadonlySet<string> | undefined): Row[] => {
+    const pairs = Object.keys(rows[0] ?? {}).map((key) => [key, fields.get(key) ?? key] as const);
+    return rows.map((row) => {
+      const renamed: Record<string, unknown> = {};
+      for (const [column, field] of pairs)
+        renamed[field] = nested?.has(column) ? renameInside(row[column], nested) : row[column];
+      return renamed;
+    });
+  };
+
+  const renameInside = (value: unknown, nested: ReadonlySet<string>): unknown => {
+    if (isArray(value)) return rename(value.filter(isRecord), nested);
+    return isRecord(value) ? rename([value], nested)[0] : value;
+  };
+
+  const toFields: Naming["toFields"] = (rows, queryId) =>
+    rename(rows, transformer.nested.get(queryId));
+  return {
+    toFields,
+    transformQuery: ({ node, queryId }) => transformer.transformNode(node, queryId),
+    transformResult: ({ result, queryId }) =>
+      Promise.resolve({ ...result, rows: toFields(result.rows, queryId) }),
+  };
+};

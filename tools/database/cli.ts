@@ -1,0 +1,35 @@
+import { reasonOf } from "../../src/database";
+import { SetupError, UnavailableError, unwrap } from "../../src/errors";
+import type { Config } from "../../src/init";
+import { loadConfig } from "../../src/init/config";
+import { configureLogging } from "../../src/logging";
+import { exitOnRefusal, Refusal } from "../template/system";
+
+type Command = (args: string[]) => Promise<unknown>;
+
+const config = async (): Promise<Config> => {
+  await configureLogging({ level: "warn", pretty: true }, (line) => process.stderr.write(line));
+  return unwrap(loadConfig());
+};
+
+// Each is loaded when it is asked for, since only some need the compiler, or a service that compiles.
+const commands: Record<string, Command | undefined> = {
+  migration: async (args) => (await import("./newMigration")).newMigration(args),
+  verify: async () => (await import("./generated")).databaseFiles(),
+  psql: async (args) => (await import("./look")).psql((await config()).database, args),
+  url: async () => (await import("./look")).printAddress((await config()).database),
+  seed: async () => (await import("./develop")).seed((await config()).database),
+  reset: async () => (await import("./develop")).reset(await config()),
+  undo: async (args) => (await import("./develop")).undo((await config()).database, args),
+};
+
+const main = async ([name = "", ...args]: string[]): Promise<void> => {
+  const command = commands[name];
+  if (!command) throw new Refusal(`Use one of: ${Object.keys(commands).join(", ")}.`);
+  await command(args).catch((error: unknown) => {
+    const isExpected = error instanceof SetupError || error instanceof UnavailableError;
+    throw isExpected ? new Refusal(reasonOf(error)) : error;
+  });
+};
+
+main(process.argv.slice(2)).catch(exitOnRefusal);

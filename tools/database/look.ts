@@ -1,0 +1,57 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { createDatabase, type DatabaseConfig } from "../../src/database";
+import { liveAddress } from "../../src/database/internal/door";
+import { migrations } from "../../src/init/migrations";
+import { Refusal } from "../template/system";
+
+/** Opens the embedded database for the length of `work`, unless the service has it open. */
+const withAddress = async (
+  config: DatabaseConfig,
+  work: (url: string) => unknown,
+): Promise<void> => {
+  const live = config.url?.reveal() ?? (await liveAddress(config.dataDir));
+  if (live) return void (await work(live));
+  if (!config.isDevelopment)
+    throw new Refusal("The embedded database can be reached only with NODE_ENV=development.");
+  const database = createDatabase(config, { migrations });
+  try {
+    // Looking changes nothing, but a database that was never made would have nothing to show.
+    await (existsSync(join(config.dataDir, "postgres")) ? database.location() : database.start());
+    await work(String(await liveAddress(config.dataDir)));
+  } finally {
+    await database.stop();
+  }
+};
+
+export const printAddress = async (config: DatabaseConfig): Promise<void> => {
+  if (!config.url && !(await liveAddress(config.dataDir)))
+    console.error("This address answers while the service, or `just db`, is running.");
+  await withAddress(config, console.log);
+};
+
+export const psql = (config: DatabaseConfig, args: readonly string[]): Promise<void> =>
+  withAddress(config, async (url) => {
+    // Every account on the machine can read a command's arguments.
+    const [, start = "", password, rest = ""] =
+      /^([^:]+:\/\/[^:/@]*):([^/]*)(@.*)$/.exec(url) ?? [];
+    const env = {
+      ...process.env,
+      ...(password && { PGPASSWORD: decodeURIComponent(password) }),
+      ...(config.url && config.schema && { PGOPTIONS: `-c search_path=${config.schema}` }),
+    };
+    // Ctrl-C is meant for psql.
+    process.on("SIGINT", () => undefined);
+    const child = spawn("psql", ["--dbname", password ? start + rest : url, ...args], {
+      stdio: "inherit",
+      env,
+    });
+    await once(child, "close").catch(() => {
+      throw new Refusal(
+        "Cannot run psql. Install Postgres's client, or give `just db-url` to another one.",
+      );
+    });
+    process.exitCode = child.exitCode ?? 1;
+  });

@@ -1,0 +1,86 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import ts from "typescript";
+import type { Migration } from "../../src/database";
+import { migrations } from "../../src/init/migrations";
+import { readArguments } from "../template/arguments";
+import { migrationsSource, migrationSource } from "../template/feature/database.sources";
+import { listMigrations } from "../template/feature/wiring";
+import { nodesIn, parse } from "../template/syntax";
+import { Refusal } from "../template/system";
+import { camelCase } from "./fieldNames";
+import { databaseFiles } from "./generated";
+import { migrationsPath, nextOrder, reordering } from "./order";
+import { migrationsByFeature } from "./scratch";
+import { skeletonOf, splitStatements } from "./statements";
+import { formatted, isKeptByHand, tablesPath } from "./tableTypes";
+
+const USAGE = "Usage: migration FEATURE [SQL]. With no SQL, the migration is a draft to fill in.";
+const LIST = "src/init/migrations.ts";
+const FILLER = /^(alter|table|column|if|not|exists|concurrently|on|only)$/;
+
+/** Such as `books-002-add-isbn-text`. A draft has the time, so that two branches never share its name. */
+const nameFor = (feature: string, count: number, sql: string): string => {
+  const words =
+    skeletonOf(sql)
+      .toLowerCase()
+      .match(/[a-z][a-z\d]*/g) ?? [];
+  const telling = words.filter((word) => !FILLER.test(word) && word !== feature).slice(0, 4);
+  const ending = telling.join("-") || new Date().toISOString().replace(/\D/g, "").slice(0, 14);
+  return `${feature}-${String(count + 1).padStart(3, "0")}-${ending}`;
+};
+
+const appended = (path: string, migration: Migration): string => {
+  const text = readFileSync(path, "utf8");
+  const list = nodesIn(parse(text))
+    .filter(ts.isVariableDeclaration)
+    .findLast(({ name }) => /migrations$/i.test(name.getText()))?.initializer;
+  const array = list && nodesIn(list).find(ts.isArrayLiteralExpression);
+  if (!array)
+    throw new Refusal(`Nothing was written. Cannot find the list of migrations in ${path}.`);
+  const { end, length, hasTrailingComma } = array.elements;
+  const comma = length > 0 && !hasTrailingComma ? "," : "";
+  return `${text.slice(0, end)}${comma}${text.slice(end, array.end - 1)}\n${migrationSource(migration)}${text.slice(array.end - 1)}`;
+};
+
+export const newMigration = async (args: string[]): Promise<void> => {
+  // SQL may begin with a comment, which looks like an option.
+  const [feature = ""] = readArguments(args.slice(0, 1), USAGE, {}).positionals;
+  const features = readdirSync("src/features");
+  if (!features.includes(feature))
+    throw new Refusal(`${USAGE}\nThe features are: ${features.join(", ")}.`);
+  const byFeature = await migrationsByFeature();
+  if (reordering(byFeature).size > 0)
+    throw new Refusal(
+      "Nothing was written. Two migrations have one place in the order. First run: just generate",
+    );
+
+  const sql = args.slice(1).join(" ").replace(/\r\n?/g, "\n");
+  const migration: Migration = {
+    name: nameFor(feature, byFeature.get(feature)?.length ?? 0, sql),
+    order: nextOrder(migrations),
+    ...(/\bconcurrently\b/i.test(skeletonOf(sql)) && { transaction: false }),
+    statements: splitStatements(sql),
+  };
+  const files = await databaseFiles([feature, migration]).catch((error: unknown) => {
+    throw error instanceof Refusal ? new Refusal(`Nothing was written. ${error.message}`) : error;
+  });
+
+  const [path, name] = [migrationsPath(feature), `${camelCase(feature)}Migrations`];
+  if (existsSync(path)) files.set(path, appended(path, migration));
+  else {
+    files.set(path, migrationsSource(name, migration));
+    files.set(LIST, listMigrations(readFileSync(LIST, "utf8"), feature, name));
+  }
+  for (const [each, source] of files) {
+    const text = await formatted(each, source);
+    if (existsSync(each) && readFileSync(each, "utf8") === text) continue;
+    writeFileSync(each, text);
+    console.log(`Wrote ${each}`);
+  }
+  if (migration.statements.length === 0)
+    console.log(`Put the statements of ${migration.name} in ${path}, and then run: just generate`);
+  if (isKeptByHand(feature))
+    console.log(
+      `${tablesPath(feature)} is kept by hand, so change it too. Delete it to have it generated.`,
+    );
+};

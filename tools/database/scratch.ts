@@ -1,0 +1,85 @@
+import { cpSync, existsSync, globSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { Kysely, sql } from "kysely";
+import { isArray } from "../../src/codec";
+import type { Migration, Session } from "../../src/database";
+import { embeddedDriver } from "../../src/database/embedded";
+import { inOrder, migrate } from "../../src/database/migrate";
+import { propertyOf, SetupError } from "../../src/errors";
+import { logging } from "../../src/logging";
+import { inTempDir, Refusal } from "../template/system";
+import { type Table, TABLES, withCheckedLabels } from "./catalog";
+
+/** Copying an empty database is several times quicker than making one. `npm ci` clears this. */
+const EMPTY = resolve("node_modules/.cache/empty-postgres");
+
+const makeEmpty = async (): Promise<void> => {
+  mkdirSync(resolve(EMPTY, ".."), { recursive: true });
+  const draft = mkdtempSync(`${EMPTY}-`);
+  const driver = embeddedDriver(draft);
+  await driver.ping().finally(driver.close);
+  if (!existsSync(EMPTY)) renameSync(draft, EMPTY);
+  rmSync(draft, { recursive: true, force: true });
+};
+
+/** The migrations that each feature's `migrations.ts` exports. */
+export const migrationsByFeature = async (): Promise<Map<string, Migration[]>> => {
+  const isMigration = (value: unknown): value is Migration =>
+    isArray(propertyOf(value, "statements"));
+  const byFeature = new Map<string, Migration[]>();
+  for (const path of globSync("src/features/*/migrations.ts").sort()) {
+    const load = (): Promise<Record<string, unknown>> => import(resolve(path));
+    byFeature.set(
+      path.split("/")[2] ?? "",
+      Object.values(await load())
+        .flat()
+        .filter(isMigration),
+    );
+  }
+  return byFeature;
+};
+
+const tableIds = async (session: Session): Promise<{ id: number; name: string }[]> => {
+  const { rows } = await sql<{ id: number; name: string }>`
+    select oid as id, oid::regclass::text as name from pg_class
+    where relkind in ('r', 'p', 'v', 'm') and oid >= 16384 and not relispartition
+      and not exists (select from pg_depend where objid = oid and deptype = 'e')`.execute(session);
+  return rows;
+};
+
+/** Runs the migrations on an empty database, as a start would, and gives each table with its maker. */
+export const migratedTables = async (
+  migrations: readonly Migration[],
+): Promise<(Table & { madeBy: string | undefined })[]> => {
+  if (!existsSync(EMPTY)) await makeEmpty();
+  logging.level = "error";
+  return inTempDir(async (directory) => {
+    cpSync(join(EMPTY, "postgres"), join(directory, "postgres"), { recursive: true });
+    const driver = embeddedDriver(
+      directory,
+      undefined,
+      migrations.flatMap(({ statements }) => statements),
+    );
+    try {
+      const session: Session = new Kysely({ dialect: driver.dialect });
+      const makers = new Map<number, string | undefined>();
+      for (const migration of [undefined, ...inOrder(migrations)]) {
+        await driver.withoutTimeouts((patient, sendBare) =>
+          migrate(patient, migration ? [migration] : [], { sendBare }),
+        );
+        for (const { id } of await tableIds(session))
+          if (!makers.has(id)) makers.set(id, migration?.name);
+      }
+      const made = new Map((await tableIds(session)).map(({ id, name }) => [name, makers.get(id)]));
+      const { rows } = await sql.raw<{ table: Table }>(TABLES).execute(session);
+      return rows.map(({ table }) => ({
+        ...withCheckedLabels(table),
+        madeBy: made.get(table.sql),
+      }));
+    } catch (error) {
+      throw error instanceof SetupError ? new Refusal(error.message, { cause: error }) : error;
+    } finally {
+      await driver.close();
+    }
+  });
+};

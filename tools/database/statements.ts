@@ -1,0 +1,17 @@
+/** A comment, a quoted text or name, or a body in dollar quotes, none of which a semicolon ends. */
+const OPAQUE =
+  /--.*|\/\*[^]*?\*\/|(?<!\w)[Ee]'(?:[^'\\]|\\[^]|'')*'|'[^']*'|"[^"]*"|(?<![\w$])(\$(?:[A-Za-z_]\w*)?\$)[^]*?\1/g;
+
+/** The same length of text, with only its keywords, plain names and marks left. */
+export const skeletonOf = (sql: string): string =>
+  sql.replace(OPAQUE, (text) => (/^(--|\/\*)/.test(text) ? " " : "_").repeat(text.length));
+
+export const splitStatements = (sql: string): string[] => {
+  // A semicolon also stays inside `begin atomic … end`.
+  const skeleton = skeletonOf(sql).replace(/\bbegin\s+atomic\b[^]*?;\s*end\b/gi, (body) =>
+    body.replaceAll(";", " "),
+  );
+  return [...skeleton.matchAll(/[^;]+/g)]
+    .filter(([piece]) => piece.trim() !== "")
+    .map(({ 0: piece, index }) => sql.slice(index, index + piece.length).trim());
+};

@@ -1,0 +1,72 @@
+import { existsSync, readFileSync } from "node:fs";
+import { format, resolveConfig } from "prettier";
+import type { Migration } from "../../src/database";
+import { literal, when } from "../template/feature/model";
+import { withImports } from "../template/feature/sources";
+import type { Column, Table } from "./catalog";
+import { typeOfColumn } from "./columnTypes";
+import { fieldNamesOf } from "./fieldNames";
+import { migratedTables } from "./scratch";
+
+const HEADER =
+  "// `just generate` writes this file from the migrations. To keep it by hand, delete this line.";
+
+export const tablesPath = (feature: string): string => `src/features/${feature}/tables.ts`;
+
+export const isKeptByHand = (feature: string): boolean =>
+  existsSync(tablesPath(feature)) && !readFileSync(tablesPath(feature), "utf8").includes(HEADER);
+
+/** `pg` reads these into objects of its own. Any other type that we do not know comes as text. */
+const PARSED = /^(interval|point|circle|oid)$/;
+
+const typeOf = (column: Column, { isView }: Table): string => {
+  const { base, isArray, nullable, hasDefault, isComputed, isIdentityByDefault } = column;
+  const item =
+    typeOfColumn({ ...column, isArray: false })?.type ?? (PARSED.test(base) ? "unknown" : "string");
+  const value = isArray ? `(${item})[]` : item;
+  const type = value + when(nullable && value !== "unknown", " | null");
+  if (isView || (isComputed && !isIdentityByDefault)) return `GeneratedAlways<${type}>`;
+  if (base.startsWith("json") && !isArray)
+    return nullable ? "JsonColumn<null>" : hasDefault ? "JsonColumn<undefined>" : "JsonColumn";
+  return hasDefault && !nullable ? `Generated<${type}>` : type;
+};
+
+export const tablesSource = (tables: readonly Table[]): string => {
+  const members = tables.map((table) => {
+    const columns = table.columns.map(
+      (column) => `${literal(column.name)}: ${typeOf(column, table)};`,
+    );
+    return `${literal(table.name)}: {\n${columns.join("\n")} };`;
+  });
+  const fields = [...fieldNamesOf(tables)].map(
+    ([column, field]) => `${literal(column)}: ${literal(field)}`,
+  );
+  const code = `
+export interface Tables {\n${members.join("\n")} }
+
+/** @public */
+export const tables = withFields<Tables>()({\n${fields.join()} });`;
+  const imports = {
+    kysely: "type Generated, type GeneratedAlways",
+    "../../database": "type JsonColumn, withFields",
+  };
+  return `${HEADER}\n${withImports(code, imports)}`;
+};
+
+export const formatted = async (path: string, text: string): Promise<string> =>
+  format(text, { ...(await resolveConfig(path)), filepath: path });
+
+/** The text of each `tables.ts` that is generated, by its path. A table is that of the feature which made it. */
+export const tableTypes = async (
+  all: readonly Migration[],
+  byFeature: ReadonlyMap<string, readonly Migration[]>,
+): Promise<Map<string, string>> => {
+  const [tables, files] = [await migratedTables(all), new Map<string, string>()];
+  for (const [feature, migrations] of byFeature) {
+    const own = tables.filter(({ madeBy }) => migrations.some(({ name }) => name === madeBy));
+    const path = tablesPath(feature);
+    if (isKeptByHand(feature) || (own.length === 0 && !existsSync(path))) continue;
+    files.set(path, await formatted(path, tablesSource(own)));
+  }
+  return files;
+};
