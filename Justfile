@@ -129,7 +129,7 @@ add *args:
 remove *args:
     @tsx tools/template/index.ts remove "$@"
 
-# Write a new feature and wire it in: just feature NAME [--from FILE.sql | FILE.json] [--singular WORD]
+# Write a new feature and wire it in: just feature NAME [--from FILE] [--owner COLUMN] [--tenant COLUMN=CLAIM]
 [no-cd]
 feature *args:
     @tsx {{ quote(justfile_directory() / "tools/template/index.ts") }} feature "$@"

@@ -49,10 +49,16 @@ test("a statement that is built once leaves a column alone for undefined, and re
   const change = writing((db, { hash, age }) => db.updateTable("users").set({ hash, age }));
   for (const values of [{ hash: "kept", age: 1 }, { age: 2 }, { hash: undefined, age: 36 }])
     await change(database.session, values)();
-  expect((await run(sql`select hash, age from users`)).right.rows).toEqual([{ hash: "kept", age: 36 }]);
+  expect((await run(sql`select hash, age from users`)).right.rows).toEqual([
+    { hash: "kept", age: 36 },
+  ]);
 
-  const find = reading((db, { hash }) => db.selectFrom("users").selectAll().where("hash", "=", hash));
-  expect((await find(database.session, {})()).left.message).toContain("of a statement is undefined");
+  const find = reading((db, { hash }) =>
+    db.selectFrom("users").selectAll().where("hash", "=", hash),
+  );
+  expect((await find(database.session, {})()).left.message).toContain(
+    "of a statement is undefined",
+  );
 });
 
 test.each([

@@ -36,6 +36,12 @@ export const withClaims = <F extends c.Fields>(
   };
 };
 
+/** For `withClaims`. Providers write an integer as a number or as text, and `sub` is always text. */
+export const integerClaim: c.Codec<number, number | string> = c.transform(
+  c.union([c.integer(), c.string({ pattern: /^(0|-?[1-9]\d{0,14})$/ })]),
+  { is: Number.isSafeInteger, decode: (value) => E.right(Number(value)), encode: (value) => value },
+);
+
 /** A scheme's OpenAPI says where its credentials are. */
 const isSent = ({ schemes }: Access<unknown>, { req }: Exchange): boolean =>
   Object.values(schemes).some((scheme) => {

@@ -9,7 +9,7 @@ export { fromJsonColumn, isEmptyRow, queriesOn, toJsonColumn, toOptionalJson } f
 export { withDatabaseErrors } from "./routes";
 export type { Seed } from "./seed";
 export { statementsOn } from "./statement";
-export { type Db, type JsonColumn, together, withFields } from "./tables";
+export { type Db, type JsonColumn, type RowOf, together, withFields } from "./tables";
 export type { Transaction } from "./transaction";
 export { newVersion, versionAllowedBy } from "./version";
 

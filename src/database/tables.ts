@@ -4,6 +4,7 @@ import type {
   InsertQueryBuilder,
   InsertResult,
   Kysely,
+  Selectable,
   UpdateObject,
   UpdateQueryBuilder,
   UpdateResult,
@@ -45,6 +46,12 @@ export const together = <A, B>(
   const fields = { ...first.fields, ...second.fields };
   return { fields, naming: namingOf(fields) };
 };
+
+/** A row as `selectAll` gives it, such as `RowOf<typeof tables, "books">`. */
+export type RowOf<
+  Named extends NamedTables<unknown>,
+  Table extends keyof NonNullable<Named["types"]>,
+> = Selectable<NonNullable<Named["types"]>[Table]>;
 
 /** It is read as `unknown`, for a codec to decode. Text that is written to it must be JSON. */
 export type JsonColumn<Or = never> = ColumnType<

@@ -6,6 +6,12 @@ export const createAjv = () => addFormats(new Ajv({ strict: false, allErrors: tr
 const fits = (template: string, path: string) =>
   new RegExp(`^${template.replace(/\{\w+\}/g, "[^/]+")}/?$`).test(path);
 
+/** The document's path that a request reaches. A fixed segment sorts before a brace. */
+export const templateFor = (document, method: string, path: string) =>
+  Object.keys(document.paths)
+    .sort()
+    .find((each) => fits(each, path) && document.paths[each][method]);
+
 /** Gives a check that throws when a response is not as the OpenAPI document says. */
 export const conformanceCheck = (document) => {
   const ajv = createAjv().addSchema(document, "api");
@@ -19,10 +25,7 @@ export const conformanceCheck = (document) => {
   };
 
   return (method: string, path: string, reply) => {
-    // A fixed segment sorts before a brace.
-    const template = Object.keys(document.paths)
-      .sort()
-      .find((each) => fits(each, path) && document.paths[each][method]);
+    const template = templateFor(document, method, path);
     if (!template) {
       if (
         reply.text &&

@@ -1,4 +1,4 @@
-import { conformanceCheck } from "./conformance";
+import { conformanceCheck, templateFor } from "./conformance";
 
 interface Options extends RequestInit {
   json?: unknown;
@@ -6,9 +6,20 @@ interface Options extends RequestInit {
   headers?: Record<string, string>;
 }
 
+/** The word that goes before a token, which is "Bearer" unless the endpoint declares another. */
+const prefixFor = (document, method: string, path: string) => {
+  const template = templateFor(document, method, path.split("?")[0]);
+  const [name] = Object.keys(document.paths[template]?.[method].security[0] ?? {});
+  return (
+    /^(\S+) <token>$/.exec(document.components.securitySchemes?.[name]?.description)?.[1] ??
+    "Bearer"
+  );
+};
+
 /** Calls a running service, and checks every response against that service's OpenAPI document. */
 export const requester = async (url: string) => {
-  const check = conformanceCheck(await (await fetch(`${url}/openapi.json`)).json());
+  const document = await (await fetch(`${url}/openapi.json`)).json();
+  const check = conformanceCheck(document);
 
   const send =
     (method: string) =>
@@ -18,7 +29,7 @@ export const requester = async (url: string) => {
         body: JSON.stringify(json),
         headers: {
           ...(json !== undefined && { "content-type": "application/json" }),
-          ...(token && { authorization: `Bearer ${token}` }),
+          ...(token && { authorization: `${prefixFor(document, method, path)} ${token}` }),
           ...headers,
         },
         ...init,

@@ -37,6 +37,11 @@ export interface Table {
   readonly isView: boolean;
   readonly columns: Column[];
   readonly constraints: Constraint[];
+  /** The columns of each B-tree index that serves every row. An expression is null. */
+  readonly indexes: (string | null)[][];
+  /** The conditions of its row security policies. */
+  readonly policies: string[];
+  readonly comment: string | null;
 }
 
 export const USER_SCHEMA = "nspname !~ '^(pg_|information_schema$|pgboss$)'";
@@ -71,13 +76,23 @@ const CONSTRAINTS = `
     ${namesOf("confrelid", "confkey")} as "parentColumns"
   from pg_constraint where conrelid = class.oid and contype in ('p', 'u', 'c', 'f', 'x') and conparentid = 0 order by oid`;
 
+const INDEXES = `
+  select to_json(array(
+    select attname from unnest(indkey::int2[]) with ordinality as listed (number, place)
+    left join pg_attribute on attrelid = indrelid and attnum = number where place <= indnkeyatts order by place))
+  from pg_index join pg_class index on index.oid = indexrelid join pg_am on pg_am.oid = relam
+  where indrelid = class.oid and amname = 'btree'
+    and coalesce(pg_get_expr(indpred, indrelid) ~* '^\\(\\w*delete\\w* is null\\)$|^\\(\\w+ is not null\\)$', true) order by indexrelid`;
+
 /** Gives one row for each table, whose column `table` is its JSON. */
 export const TABLES = `
   select json_build_object(
     'sql', class.oid::regclass::text, 'isView', relkind in ('v', 'm'),
     'name', case when pg_table_is_visible(class.oid) then '' else nspname || '.' end || relname,
     'columns', array(select to_json(each) from (${COLUMNS}) each),
-    'constraints', array(select to_json(each) from (${CONSTRAINTS}) each)
+    'constraints', array(select to_json(each) from (${CONSTRAINTS}) each),
+    'indexes', array(${INDEXES}), 'comment', obj_description(class.oid, 'pg_class'),
+    'policies', array(select concat(pg_get_expr(polqual, polrelid), ' ', pg_get_expr(polwithcheck, polrelid)) from pg_policy where polrelid = class.oid)
   ) as table
   from pg_class class join pg_namespace on pg_namespace.oid = relnamespace
   where relkind in ('r', 'p', 'v', 'm') and ${USER_SCHEMA} order by class.oid`;

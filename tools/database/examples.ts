@@ -1,8 +1,16 @@
 import type { PGlite } from "@electric-sql/pglite";
 import pg from "pg";
+import { codeOf } from "../../src/database/errors";
 import { toText } from "../../src/database/values";
 import { propertyOf } from "../../src/errors";
-import type { Examples } from "../template/feature/model";
+import {
+  access,
+  confinedIn,
+  type Examples,
+  type Field,
+  literal,
+  refuse,
+} from "../template/feature/model";
 import type { Column, Table } from "./catalog";
 import { typeOfColumn } from "./columnTypes";
 import { tryRunning } from "./script";
@@ -56,7 +64,8 @@ const candidatesFor = (table: Table, column: Column): unknown[] => {
   );
 };
 
-const createSearch = (database: PGlite, tables: readonly Table[]) => {
+/** A second search, with `variant` 1, finds rows that belong to another caller. */
+const createSearch = (database: PGlite, tables: readonly Table[], variant = 0) => {
   const before: string[] = [];
   const parents = new Map<string, Row | undefined>();
   let seed = 1;
@@ -78,22 +87,29 @@ const createSearch = (database: PGlite, tables: readonly Table[]) => {
   const insertRow = async (
     table: Table,
     wanted: (column: Column) => boolean,
+    given: Row = new Map(),
   ): Promise<Row | undefined> => {
     const isRequired = ({ nullable, hasDefault }: Column): boolean => !nullable && !hasDefault;
     const row: Row = new Map(
       table.columns
         .filter((each) => isRequired(each) || wanted(each))
-        .map((each) => [each, candidatesFor(table, each)[0]]),
+        .map((each) => [
+          each,
+          candidatesFor(table, each)[variant] ?? candidatesFor(table, each)[0],
+        ]),
     );
-    const fixed = new Set<Column>();
+    for (const [column, value] of given) row.set(column, value);
+    const fixed = new Set(given.keys());
     for (const { parent, columns, parentColumns } of table.constraints) {
       const own = columns.flatMap((name) => table.columns.filter((column) => column.name === name));
       if (!parent) continue;
-      const values = own.some(({ nullable }) => nullable) ? undefined : await parentRow(parent);
+      const values = own.some((column) => column.nullable && !given.has(column))
+        ? undefined
+        : await parentRow(parent);
       for (const [index, column] of own.entries()) {
         const value = [...(values ?? [])].find(([{ name }]) => name === parentColumns[index])?.[1];
         if (value !== undefined) row.set(column, value);
-        else if (column.nullable) row.delete(column);
+        else if (column.nullable && !given.has(column)) row.delete(column);
         fixed.add(column);
       }
     }
@@ -101,6 +117,11 @@ const createSearch = (database: PGlite, tables: readonly Table[]) => {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const error = await tryRunning(database, insertOf(table, row));
       if (!error) return row;
+      // No choice of values would get past this, so every POST would be a 500.
+      if (/^(42|3F|0A|55)/.test(codeOf(error)))
+        refuse(
+          `No row can be inserted into ${table.name}: ${String(propertyOf(error, "message"))}`,
+        );
       const blamed = table.constraints.find(
         ({ name }) => name === propertyOf(error, "constraint"),
       )?.columns;
@@ -121,18 +142,74 @@ const createSearch = (database: PGlite, tables: readonly Table[]) => {
   return { before, insertRow };
 };
 
+/** What the service itself would store: a caller's claim, or what a role demands. */
+const givenFor = (table: Table, fields: readonly Field[], variant: number): Row =>
+  new Map(
+    table.columns.flatMap((column): [Column, unknown][] => {
+      const field = fields.find((each) => each.column === column.name);
+      if (field?.role?.kind === "confined")
+        return [[column, candidatesFor(table, column)[variant]]];
+      if (field?.onInsert === undefined) return [];
+      return [[column, field.onInsert === "false" ? false : "now"]];
+    }),
+  );
+
+const claimsIn = (row: Row, fields: readonly Field[]): Record<string, unknown> =>
+  Object.fromEntries(
+    confinedIn({ fields }).map(({ claim, field }) => [
+      claim,
+      [...row].find(([{ name }]) => name === field.column)?.[1],
+    ]),
+  );
+
+export const sampleClaims = (table: Table, fields: readonly Field[]): Record<string, unknown> =>
+  claimsIn(givenFor(table, fields, 0), fields);
+
+/** Source text for a value of each foreign key that leads to one of the first caller's rows. */
+const pointersInto = (
+  table: Table,
+  fields: readonly Field[],
+  first: Record<string, unknown>,
+): Record<string, string> => {
+  const nameOf = (column: string | undefined): Field | undefined =>
+    fields.find((field) => field.column === column);
+  const isConfined = (column: string): boolean => nameOf(column)?.role?.kind === "confined";
+  return Object.fromEntries(
+    table.constraints.flatMap(({ parent, columns, parentColumns }) => {
+      const [column, another] = columns.filter((each) => !isConfined(each));
+      const field = nameOf(column);
+      if (!parent || !field || another || field.input === "none" || !columns.some(isConfined))
+        return [];
+      const target = nameOf(parentColumns[columns.indexOf(field.column)]);
+      if (parent === table.sql && target) return [[field.name, access("body", target.name)]];
+      return field.name in first ? [[field.name, literal(first[field.name])]] : [];
+    }),
+  );
+};
+
 export const findExamples = async (
   database: PGlite,
   tables: readonly Table[],
   table: Table,
-  nameOf: (column: Column) => string,
+  fields: readonly Field[],
 ): Promise<Examples | undefined> => {
+  const fieldOf = ({ name }: Column): Field | undefined =>
+    fields.find(({ column }) => column === name);
+  const isAccepted = (column: Column): boolean => fieldOf(column)?.input !== "none";
+  const toJson = (values: Row): Record<string, unknown> =>
+    Object.fromEntries(
+      [...values]
+        .filter(([column]) => isAccepted(column))
+        .map(([column, value]) => [String(fieldOf(column)?.name), value]),
+    );
+
+  // The smallest insert that the API allows leans on every default.
+  await database.exec("savepoint smallest");
+  await createSearch(database, tables).insertRow(table, () => false, givenFor(table, fields, 0));
+  await database.exec("rollback to smallest");
+
   const { before, insertRow } = createSearch(database, tables);
-  const key = table.constraints.find(({ kind }) => kind === "p")?.columns ?? [];
-  const row = await insertRow(
-    table,
-    (column) => !column.isComputed && !(key.includes(column.name) && column.hasDefault),
-  );
+  const row = await insertRow(table, isAccepted, givenFor(table, fields, 0));
   if (!row) return undefined;
 
   // A trigger may put its own value in the place of the one that was sent.
@@ -141,31 +218,47 @@ export const findExamples = async (
     return (await database.query(`select from ${table.sql} where ${same}`)).rows.length > 0;
   };
   const kept: Row = new Map();
-  for (const [column, value] of row) if (await holds(column, value)) kept.set(column, value);
-  const toJson = (values: Row): Record<string, unknown> =>
-    Object.fromEntries([...values].map(([column, value]) => [nameOf(column), value]));
-  const repeat = await tryRunning(database, insertOf(table, row));
+  for (const [column, value] of row)
+    if (isAccepted(column) && !fieldOf(column)?.isHidden && (await holds(column, value)))
+      kept.set(column, value);
 
+  const findChange = async (): Promise<Examples["change"]> => {
+    const key = table.constraints.find(({ kind }) => kind === "p")?.columns ?? [];
+    for (const [column, value] of [...kept].filter(([{ name }]) => !key.includes(name))) {
+      const next = column.nullable
+        ? null
+        : candidatesFor(table, column)
+            .slice(2)
+            .concat(candidatesFor(table, column))
+            .find((other) => literal(other) !== literal(value));
+      const update = `update ${table.sql} set ${id(column)} = ${toSql(column, next ?? null)}`;
+      if (!(await tryRunning(database, update)) && (await holds(column, next)))
+        return toJson(new Map([[column, next]]));
+    }
+    return undefined;
+  };
+  await database.exec("savepoint unchanged");
   const examples = {
     before,
     sent: toJson(row),
     expected: toJson(kept),
-    repeatConflicts: propertyOf(repeat, "code") === "23505",
+    claims: claimsIn(row, fields),
+    change: await findChange(),
   };
-  for (const [column, value] of [...kept].filter(([{ name }]) => !key.includes(name))) {
-    const next = column.nullable
-      ? null
-      : candidatesFor(table, column).find(
-          (other) => JSON.stringify(other) !== JSON.stringify(value),
-        );
-    const isAccepted =
-      next !== undefined &&
-      !(await tryRunning(
-        database,
-        `update ${table.sql} set ${id(column)} = ${toSql(column, next)}`,
-      ));
-    if (isAccepted && (await holds(column, next)))
-      return { ...examples, change: { [nameOf(column)]: next } };
-  }
-  return examples;
+  await database.exec("rollback to unchanged");
+  if (confinedIn({ fields }).length === 0) return examples;
+
+  const second = createSearch(database, tables, 1);
+  const theirs = await second.insertRow(table, () => false, givenFor(table, fields, 1));
+  if (!theirs) return undefined;
+  const intoTheFirst = pointersInto(table, fields, examples.sent);
+  return {
+    ...examples,
+    other: {
+      before: second.before,
+      sent: toJson(theirs),
+      claims: claimsIn(theirs, fields),
+      intoTheFirst,
+    },
+  };
 };

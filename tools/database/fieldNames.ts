@@ -1,3 +1,4 @@
+import { VERBATIM_MARK } from "../template/feature/fromJson";
 import type { Table } from "./catalog";
 
 export const camelCase = (name: string): string =>
@@ -13,6 +14,8 @@ export const camelCase = (name: string): string =>
 export const fieldNamesOf = (tables: readonly Table[]): Map<string, string> => {
   const columns = new Set(tables.flatMap((table) => table.columns.map(({ name }) => name)));
   const taken = new Set([...columns, ...tables.flatMap(({ name }) => name.split("."))]);
+  const kept = tables.filter(({ comment }) => comment?.includes(VERBATIM_MARK));
+  for (const { name } of kept.flatMap((table) => table.columns)) columns.delete(name);
   const fields = new Map<string, string>();
   for (const column of columns) {
     const field = camelCase(column);

@@ -4,7 +4,7 @@ import { propertyOf } from "../../src/errors";
 import { Refusal } from "../template/system";
 import { nextOrder, reorderedSources, reordering } from "./order";
 import { migrationsByFeature } from "./scratch";
-import { formatted, tableTypes } from "./tableTypes";
+import { formatted, tablesListedBy, tableTypes } from "./tableTypes";
 
 const explain =
   (all: readonly Migration[]) =>
@@ -18,10 +18,15 @@ const explain =
     throw new Refusal(`On an empty database: ${error.message}${isEarly ? cure : ""}`);
   };
 
-/** The table types, and the migrations whose `order` must change, with `added` as a feature's newest. */
-export const databaseFiles = async (
-  added?: [feature: string, Migration],
-): Promise<Map<string, string>> => {
+/** Migrations that are about to be written. A new feature may serve a table that another has made. */
+interface Planned {
+  readonly feature: string;
+  readonly added: readonly Migration[];
+  readonly serves?: string;
+}
+
+/** The table types, and the migrations whose `order` must change, by their paths. */
+export const databaseFiles = async (planned?: Planned): Promise<Map<string, string>> => {
   const byFeature = await migrationsByFeature();
   const orders = reordering(byFeature);
   const files = new Map<string, string>();
@@ -32,10 +37,14 @@ export const databaseFiles = async (
     ...each,
     order: orders.get(each.name) ?? each.order,
   }));
-  if (added) {
-    const [feature, migration] = added;
-    all.push(migration);
-    byFeature.set(feature, [...(byFeature.get(feature) ?? []), migration]);
+  const served = new Map(
+    [...byFeature.keys()].map((feature) => [feature, tablesListedBy(feature)]),
+  );
+  if (planned) {
+    const { feature, added, serves } = planned;
+    all.push(...added);
+    byFeature.set(feature, [...(byFeature.get(feature) ?? []), ...added]);
+    if (serves !== undefined) served.set(feature, [serves]);
   }
-  return new Map([...files, ...(await tableTypes(all, byFeature).catch(explain(all)))]);
+  return new Map([...files, ...(await tableTypes(all, byFeature, served).catch(explain(all)))]);
 };

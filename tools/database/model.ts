@@ -1,6 +1,7 @@
 import type { PGlite } from "@electric-sql/pglite";
 import pluralize from "pluralize";
 import { extensionsFor } from "../../src/database/extensions";
+import { inOrder } from "../../src/database/migrate";
 import { propertyOf } from "../../src/errors";
 import {
   type Field,
@@ -10,46 +11,14 @@ import {
   requireUsableNames,
 } from "../template/feature/model";
 import type { Names } from "../template/feature/names";
-import { type Column, type Table, tablesIn } from "./catalog";
-import { typeOfColumn } from "./columnTypes";
+import type { Choices } from "../template/feature/roles";
+import { type Table, tablesIn } from "./catalog";
+import { confine } from "./confinement";
 import { definitionsFor } from "./definitions";
-import { findExamples } from "./examples";
-import { runScript, tryRunning } from "./script";
-
-const camelCase = ({ name }: Column): string => {
-  const words = name
-    .split(/[^\p{L}\p{N}]+|(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/u)
-    .filter(Boolean);
-  return words
-    .map(
-      (word, index) =>
-        (index === 0 ? "" : word.charAt(0).toUpperCase()) +
-        word.slice(index === 0 ? 0 : 1).toLowerCase(),
-    )
-    .join("");
-};
-
-const fieldOf = (column: Column, isKey: boolean): Field => {
-  const { name, declared, nullable, hasDefault, isComputed, isArray, isBuiltIn, fallback } = column;
-  const { codec, type } =
-    typeOfColumn(column, isKey) ??
-    refuse(`The column ${name} has the type ${declared}, which a feature cannot serve.`);
-  if (/^(date|timestamp)/.test(column.base) && fallback?.includes("infinity"))
-    refuse(`The column ${name} defaults to infinity, which JSON has no time for.`);
-  // A `Date` has no microseconds, so it could not name a row that Postgres has timed.
-  if (isKey && (isArray || /unknown|Uint8Array/.test(type) || (type === "Date" && hasDefault)))
-    refuse(`The key ${name} has values of the type ${declared} that a path cannot name.`);
-  return {
-    name: camelCase(column),
-    column: name,
-    codec,
-    type,
-    nullable,
-    input: isComputed ? "none" : nullable || hasDefault ? "optional" : "required",
-    stored: type === "unknown" ? "json" : isArray && !isBuiltIn ? "as text array" : undefined,
-    comment: column.comment ?? undefined,
-  };
-};
+import { findExamples, sampleClaims } from "./examples";
+import { fieldNamesOf } from "./fieldNames";
+import { fieldsOf, keyColumnsOf, listOptionsOf } from "./fields";
+import { type Omission, runScript, tryRunning, USUAL_STATEMENTS } from "./script";
 
 const domainChecksOf = ({ columns }: Table): { name: string; columns: string[] }[] =>
   columns
@@ -61,7 +30,49 @@ const domainChecksOf = ({ columns }: Table): { name: string; columns: string[] }
         .map((column) => column.name),
     }));
 
-const chooseTable = (fresh: readonly Table[], older: readonly Table[], { path }: Names): Table => {
+/** The constraints whose error would not name its field by itself. */
+const constraintFields = (
+  table: Table,
+  fields: readonly Field[],
+  more: Record<string, string>,
+): Record<string, string> => {
+  const checks = [
+    ...table.constraints.filter(({ kind }) => kind === "c"),
+    ...domainChecksOf(table),
+  ];
+  const single = checks.filter(
+    ({ name, columns }) => columns.length === 1 && name !== `${table.name}_${columns.join()}_check`,
+  );
+  const pairs = [
+    ...single.map(({ name, columns }) => [name, columns.join()]),
+    ...Object.entries(more),
+  ];
+  return Object.fromEntries(
+    pairs.flatMap(([name = "", column]) =>
+      fields
+        .filter((field) => field.column === column && field.input !== "none")
+        .map((field) => [name, field.name]),
+    ),
+  );
+};
+
+const isAbout = ({ statement }: Omission, table: string): boolean =>
+  statement
+    .toLowerCase()
+    .split(/[^\p{L}\p{N}_]+/u)
+    .includes(table.replace(/.*\./, "").toLowerCase());
+
+const tableMadeBy = (statement: string): string =>
+  /table\s+(?:if\s+not\s+exists\s+)?([^\s(]+)/i.exec(statement)?.[1] ?? "";
+
+const atLine = ({ line, reason }: Omission): string => `Line ${line}: ${reason}`;
+
+const chooseTable = (
+  fresh: readonly Table[],
+  older: readonly Table[],
+  { path }: Names,
+  omissions: readonly Omission[],
+): Table => {
   const plain = (name: string): string =>
     name.replace(/.*\./, "").replace(/[\W_]/g, "").toLowerCase();
   const called = (name: string, among: readonly Table[]): Table[] =>
@@ -71,8 +82,20 @@ const chooseTable = (fresh: readonly Table[], older: readonly Table[], { path }:
     called(pluralize.singular(path), fresh),
     called(path, older),
     called(pluralize.singular(path), older),
-    fresh,
   ];
+  const failed = omissions.filter(
+    ({ statement }) =>
+      /^create\s+(\w+\s+)?table\b/i.test(statement) &&
+      !fresh.some(({ name }) => plain(name) === plain(tableMadeBy(statement))),
+  );
+  const wanted = failed.findLast(({ statement }) =>
+    [path, pluralize.singular(path)].map(plain).includes(plain(tableMadeBy(statement))),
+  );
+  const cause =
+    wanted ??
+    (fresh.length === 0 && matches.flat().length === 0 ? (failed[0] ?? omissions[0]) : undefined);
+  if (cause) refuse(atLine(cause));
+  matches.push([...fresh]);
   const [table, rival] = matches.find(({ length }) => length > 0) ?? [];
   if (table && !rival) return table;
   return refuse(
@@ -82,7 +105,12 @@ const chooseTable = (fresh: readonly Table[], older: readonly Table[], { path }:
   );
 };
 
-const read = async (database: PGlite, text: string, names: Names): Promise<Model> => {
+const read = async (
+  database: PGlite,
+  text: string,
+  names: Names,
+  choices: Choices,
+): Promise<Model> => {
   const older = await tablesIn(database);
   const objects =
     "select oid, relname as name from pg_class union all select oid, typname from pg_type union all select oid, proname from pg_proc union all select oid, conname from pg_constraint union all select oid, tgname from pg_trigger union all select oid, nspname from pg_namespace";
@@ -90,25 +118,36 @@ const read = async (database: PGlite, text: string, names: Names): Promise<Model
   const lastId = rows.reduce((last, { oid }) => Math.max(last, oid), 16_383);
 
   await database.exec("begin; savepoint pristine");
-  const replaced = await runScript(database, text, new Set(rows.map(({ name }) => name)));
+  const { notes, omissions } = await runScript(
+    database,
+    text,
+    new Set(rows.map(({ name }) => name)),
+  );
   const all = (await tablesIn(database)).filter(({ isView }) => !isView);
   const isOlder = ({ sql }: Table): boolean => older.some((table) => table.sql === sql);
   const chosen = chooseTable(
     all.filter((table) => !isOlder(table)),
     all.filter(isOlder),
     names,
+    omissions,
   );
   const statements = isOlder(chosen) ? [] : await definitionsFor(database, chosen.sql, lastId);
 
   // The feature is written from what its own migration makes.
   await database.exec("rollback to pristine");
-  for (const statement of statements) {
-    const error = await tryRunning(database, statement);
-    if (error)
-      refuse(
-        `${chosen.name} depends on something that cannot be carried over: ${String(propertyOf(error, "message"))}`,
+  const run = async (all: readonly string[]): Promise<void> => {
+    for (const statement of all) {
+      const error = await tryRunning(
+        database,
+        statement.replace(/^create unique index concurrently/, "create unique index"),
       );
-  }
+      if (error)
+        refuse(
+          `${chosen.name} depends on something that cannot be carried over: ${String(propertyOf(error, "message"))}`,
+        );
+    }
+  };
+  await run(statements);
   const tables = await tablesIn(database);
   const table = tables.find(({ sql }) => sql === chosen.sql) ?? chosen;
   if (
@@ -116,31 +155,57 @@ const read = async (database: PGlite, text: string, names: Names): Promise<Model
     table.name.split(".").length !== table.sql.replace(/"[^"]*"/g, "").split(".").length
   )
     refuse(`Kysely cannot name the table ${literal(table.name)}. Rename it.`);
-  const keyColumns =
-    table.constraints.find(({ kind }) => kind === "p")?.columns ??
-    refuse(`${table.name} has no primary key, so no path could name a row.`);
-  const fields = table.columns.map((column) => fieldOf(column, keyColumns.includes(column.name)));
+  const own = tables.filter((other) => other === table || !isOlder(other));
+  const fields = fieldsOf(table, fieldNamesOf(own), choices);
   requireUsableNames(fields);
+  const whole = fields.filter(({ column }) => keyColumnsOf(table).includes(column));
+  const open = whole.filter(({ role }) => role?.kind !== "confined");
 
-  const fieldsOf = (columns: readonly string[]): Field[] =>
-    columns.flatMap((name) => fields.filter(({ column }) => column === name));
-  const examples = await findExamples(database, tables, table, camelCase);
-  const others = tables
-    .filter((other) => other !== table && !isOlder(other))
-    .map(({ name }) => name);
+  const confinement = confine(table, fields, tables, isOlder);
+  await run([...confinement.statements, ...confinement.onLiveTables]);
+  const confined = await tablesIn(database);
+  const examples = await findExamples(
+    database,
+    confined,
+    confined.find(({ sql }) => sql === table.sql) ?? table,
+    fields,
+  );
+  const others = own.filter((other) => other !== table).map(({ name }) => name);
+  const relevant = omissions.filter((omission) => own.some(({ name }) => isAbout(omission, name)));
+  const policies = relevant.filter(
+    (each) => isAbout(each, table.name) && /^create\s+policy/i.test(each.statement),
+  );
   return {
     table: table.name,
     fields,
-    key: fieldsOf(keyColumns),
-    statements,
-    constraints: Object.fromEntries(
-      [...table.constraints, ...domainChecksOf(table)].flatMap(({ name, columns }) =>
-        columns.length === 1 ? fieldsOf(columns).map((field) => [name, field.name]) : [],
-      ),
+    key: (open.length > 0 ? open : whole).toSorted(
+      (a, b) => keyColumnsOf(table).indexOf(a.column) - keyColumnsOf(table).indexOf(b.column),
     ),
+    statements: [...statements, ...confinement.statements],
+    onLiveTables: confinement.onLiveTables,
+    ...listOptionsOf(table, fields),
+    policies: [
+      ...chosen.policies,
+      ...policies.map(({ statement }) => statement.replace(/^[^]*?\b(using|check)\b/i, "")),
+    ],
+    constraints: constraintFields(table, fields, confinement.constraints),
     examples,
+    sampleClaims: sampleClaims(table, fields),
     notes: [
-      ...replaced,
+      ...notes,
+      ...confinement.notes,
+      ...relevant
+        .filter(({ statement }) => !/^create\s+policy/i.test(statement))
+        .map((each) => `Left out, at line ${each.line}: ${each.reason}`),
+      ...(omissions.length > relevant.length
+        ? [`Left out: ${omissions.length - relevant.length} things that are about other tables.`]
+        : []),
+      ...fields
+        .filter(({ codec }) => !codec)
+        .map(
+          ({ column }) =>
+            `${column} has a type that a feature cannot serve, so it is in no request or response.`,
+        ),
       ...(isOlder(table)
         ? [
             `The service's migrations make ${table.name} already, so the feature serves that table as they have it.`,
@@ -165,17 +230,19 @@ const read = async (database: PGlite, text: string, names: Names): Promise<Model
 };
 
 /** Lets Postgres read the file, in memory, after the service's own migrations. */
-export const modelOfSql = async (text: string, names: Names): Promise<Model> => {
+export const modelOfSql = async (text: string, names: Names, choices: Choices): Promise<Model> => {
   const [{ PGlite }, { migrations }] = await Promise.all([
     import("@electric-sql/pglite"),
     import("../../src/init/migrations"),
   ]);
-  const statements = migrations.flatMap((migration) => migration.statements);
-  const database = await PGlite.create({ extensions: await extensionsFor([...statements, text]) });
+  const statements = inOrder(migrations).flatMap((migration) => migration.statements);
+  const database = await PGlite.create({
+    extensions: await extensionsFor([...statements, ...USUAL_STATEMENTS, text]),
+  });
   try {
     await database.exec("set time zone 'UTC'");
     for (const statement of statements) await database.exec(statement);
-    return await read(database, text, names);
+    return await read(database, text, names, choices);
   } finally {
     await database.close();
   }

@@ -3,12 +3,12 @@ import ts from "typescript";
 import type { Migration } from "../../src/database";
 import { migrations } from "../../src/init/migrations";
 import { readArguments } from "../template/arguments";
-import { migrationsSource, migrationSource } from "../template/feature/database.sources";
 import { listMigrations } from "../template/feature/wiring";
 import { nodesIn, parse } from "../template/syntax";
 import { Refusal } from "../template/system";
 import { camelCase } from "./fieldNames";
 import { databaseFiles } from "./generated";
+import { migrationSource, migrationsSource } from "./migrationSource";
 import { migrationsPath, nextOrder, reordering } from "./order";
 import { migrationsByFeature } from "./scratch";
 import { skeletonOf, splitStatements } from "./statements";
@@ -61,14 +61,14 @@ export const newMigration = async (args: string[]): Promise<void> => {
     ...(/\bconcurrently\b/i.test(skeletonOf(sql)) && { transaction: false }),
     statements: splitStatements(sql),
   };
-  const files = await databaseFiles([feature, migration]).catch((error: unknown) => {
+  const files = await databaseFiles({ feature, added: [migration] }).catch((error: unknown) => {
     throw error instanceof Refusal ? new Refusal(`Nothing was written. ${error.message}`) : error;
   });
 
   const [path, name] = [migrationsPath(feature), `${camelCase(feature)}Migrations`];
   if (existsSync(path)) files.set(path, appended(path, migration));
   else {
-    files.set(path, migrationsSource(name, migration));
+    files.set(path, migrationsSource(name, [migration]));
     files.set(LIST, listMigrations(readFileSync(LIST, "utf8"), feature, name));
   }
   for (const [each, source] of files) {

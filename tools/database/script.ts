@@ -2,6 +2,7 @@ import type { PGlite } from "@electric-sql/pglite";
 import { codeOf } from "../../src/database/errors";
 import { propertyOf } from "../../src/errors";
 import { refuse } from "../template/feature/model";
+import { withoutStranger } from "./strangers";
 
 // Postgres itself says where a statement ends: until then, it complains that the text stops short.
 
@@ -11,6 +12,7 @@ const COMMENTS = /^(\s|--.*|\/\*[^]*?\*\/)*/;
 const BESIDE_THE_POINT =
   /^(set|reset|grant|revoke|insert|select|drop|comment|(create|alter) (database|role|user|default privileges)|alter[^;]*\sowner\s+to)\b/i;
 const NOT_RUN = /^(begin|start|commit|end|rollback|vacuum)\b[\w\s]*;?$|^create\s+database\b/i;
+const SYNTAX_ERROR = "42601";
 const EXISTS = /^(42P06|42P07|42P16|42710|42723)$/;
 const DOWN = /^\s*--\s*(\+goose down|\+migrate down|migrate:down|down migration|rollback\b)/im;
 
@@ -27,24 +29,52 @@ export const tryRunning = async (database: PGlite, text: string): Promise<unknow
   return error;
 };
 
-const runStatement = async (database: PGlite, text: string): Promise<unknown> => {
+/** Some applications install these by hand, or in another migration. */
+const USUAL_EXTENSIONS: readonly (readonly [needed: RegExp, name: string])[] = [
+  [/^function (\w+\.)?uuid_generate_v/, "uuid-ossp"],
+  [/^type "(\w+\.)?citext"/, "citext"],
+];
+
+/** Offers them to PGlite, which must load an extension as it opens. */
+export const USUAL_STATEMENTS = USUAL_EXTENSIONS.map(([, name]) => `create extension "${name}"`);
+
+/** `leftOut` gets each clause that the statement had to lose. */
+const runStatement = async (
+  database: PGlite,
+  text: string,
+  leftOut: string[],
+): Promise<unknown> => {
   const error = await tryRunning(database, text);
+  const message = String(propertyOf(error, "message"));
   // An excerpt may lack its `create schema`.
-  const schema = /^schema (".*") does not exist$/.exec(String(propertyOf(error, "message")))?.[1];
-  if (schema && !(await tryRunning(database, `create schema ${schema}`)))
-    return runStatement(database, text);
+  const schema = /^schema (".*") does not exist$/.exec(message)?.[1];
+  const usual = USUAL_STATEMENTS[USUAL_EXTENSIONS.findIndex(([needed]) => needed.test(message))];
+  const place = /^\w+ "?(\w+)\./.exec(message)?.[1] ?? "public";
+  const preparation = schema ? `create schema ${schema}` : usual && `${usual} schema ${place}`;
+  if (preparation && !(await tryRunning(database, preparation)))
+    return runStatement(database, text, leftOut);
   if (codeOf(error) === "25001")
     return tryRunning(database, text.replace(/\bconcurrently\b/i, " ".repeat(12)));
-  return error;
+  const lighter = withoutStranger(text, message);
+  if (!lighter) return error;
+  leftOut.push(`${lighter.missing}, which is not in the file`);
+  return runStatement(database, lighter.text, leftOut);
 };
+
+/** A statement, or a clause of one, that could not be run. */
+export interface Omission {
+  readonly statement: string;
+  readonly line: number;
+  readonly reason: string;
+}
 
 /** Runs a file as people have it, inside the open transaction. `known` names what the service has already, and wins. */
 export const runScript = async (
   database: PGlite,
   file: string,
   known: ReadonlySet<string>,
-): Promise<string[]> => {
-  const notes: string[] = [];
+): Promise<{ notes: string[]; omissions: Omission[] }> => {
+  const [notes, omissions]: [string[], Omission[]] = [[], []];
   const blank = (text: string): string => text.replace(/[^\n]/g, " ");
   const script = file
     .slice(0, DOWN.exec(file)?.index)
@@ -58,7 +88,8 @@ export const runScript = async (
   for (const end of [...ends, script.length]) {
     const offset = start + (COMMENTS.exec(script.slice(start, end))?.[0].length ?? 0);
     const text = script.slice(offset, end);
-    const error = NOT_RUN.test(text) ? undefined : await runStatement(database, text);
+    const leftOut: string[] = [];
+    const error = NOT_RUN.test(text) ? undefined : await runStatement(database, text, leftOut);
     const message = String(propertyOf(error, "message"));
     if (STOPS_SHORT.test(message) && end < script.length) continue;
     start = end;
@@ -70,11 +101,12 @@ export const runScript = async (
       notes.push(
         `Postgres says that ${message}, so the service's own is used, and not the file's.`,
       );
-    if (!error || isKnown || (BESIDE_THE_POINT.test(text) && codeOf(error) !== "42601")) continue;
     const line = script
       .slice(0, offset + Number(propertyOf(error, "position") ?? 1) - 1)
       .split("\n").length;
-    refuse([`Line ${line}: ${message}`, ...notes].join("\n"));
+    if (codeOf(error) === SYNTAX_ERROR) refuse([`Line ${line}: ${message}`, ...notes].join("\n"));
+    if (error && !isKnown && !BESIDE_THE_POINT.test(text)) leftOut.push(message);
+    omissions.push(...leftOut.map((reason) => ({ statement: text, line, reason })));
   }
-  return notes;
+  return { notes, omissions };
 };

@@ -3,6 +3,7 @@ import { format, resolveConfig } from "prettier";
 import type { Migration } from "../../src/database";
 import { literal, when } from "../template/feature/model";
 import { withImports } from "../template/feature/sources";
+import { interfaceIn, parse } from "../template/syntax";
 import type { Column, Table } from "./catalog";
 import { typeOfColumn } from "./columnTypes";
 import { fieldNamesOf } from "./fieldNames";
@@ -15,6 +16,12 @@ export const tablesPath = (feature: string): string => `src/features/${feature}/
 
 export const isKeptByHand = (feature: string): boolean =>
   existsSync(tablesPath(feature)) && !readFileSync(tablesPath(feature), "utf8").includes(HEADER);
+
+export const tablesListedBy = (feature: string): string[] => {
+  const text = existsSync(tablesPath(feature)) ? readFileSync(tablesPath(feature), "utf8") : "";
+  const members = interfaceIn(parse(text), "Tables")?.members ?? [];
+  return members.flatMap(({ name }) => (name && "text" in name ? [name.text] : []));
+};
 
 /** `pg` reads these into objects of its own. Any other type that we do not know comes as text. */
 const PARSED = /^(interval|point|circle|oid)$/;
@@ -31,7 +38,7 @@ const typeOf = (column: Column, { isView }: Table): string => {
   return hasDefault && !nullable ? `Generated<${type}>` : type;
 };
 
-export const tablesSource = (tables: readonly Table[]): string => {
+const tablesSource = (tables: readonly Table[]): string => {
   const members = tables.map((table) => {
     const columns = table.columns.map(
       (column) => `${literal(column.name)}: ${typeOf(column, table)};`,
@@ -56,14 +63,19 @@ export const tables = withFields<Tables>()({\n${fields.join()} });`;
 export const formatted = async (path: string, text: string): Promise<string> =>
   format(text, { ...(await resolveConfig(path)), filepath: path });
 
-/** The text of each `tables.ts` that is generated, by its path. A table is that of the feature which made it. */
+/** The text of each `tables.ts` that is generated, by its path. A feature has the tables that it made or `served`. */
 export const tableTypes = async (
   all: readonly Migration[],
   byFeature: ReadonlyMap<string, readonly Migration[]>,
+  served: ReadonlyMap<string, readonly string[]>,
 ): Promise<Map<string, string>> => {
   const [tables, files] = [await migratedTables(all), new Map<string, string>()];
   for (const [feature, migrations] of byFeature) {
-    const own = tables.filter(({ madeBy }) => migrations.some(({ name }) => name === madeBy));
+    const own = tables.filter(
+      ({ name: table, madeBy }) =>
+        served.get(feature)?.includes(table) === true ||
+        migrations.some(({ name }) => name === madeBy),
+    );
     const path = tablesPath(feature);
     if (isKeptByHand(feature) || (own.length === 0 && !existsSync(path))) continue;
     files.set(path, await formatted(path, tablesSource(own)));

@@ -1,5 +1,5 @@
 import { parseArgs, type ParseArgsOptionsConfig } from "node:util";
-import { Refusal } from "./system";
+import { Help, Refusal } from "./system";
 
 type Parsed<Options extends ParseArgsOptionsConfig> = ReturnType<
   typeof parseArgs<{ options: Options; allowPositionals: true }>
@@ -14,8 +14,8 @@ export const readArguments = <const Options extends ParseArgsOptionsConfig>(
   const { tokens } = parseArgs({ args, options, strict: false, tokens: true });
   for (const token of tokens) {
     if (token.kind !== "option" || Object.hasOwn(options, token.name)) continue;
-    const isHelp = ["h", "help"].includes(token.name);
-    throw new Refusal(isHelp ? usage : `There is no option ${token.rawName}. ${usage}`);
+    if (["h", "help"].includes(token.name)) throw new Help(usage);
+    throw new Refusal(`There is no option ${token.rawName}. ${usage}`);
   }
   return parseArgs({ args, options, allowPositionals: true });
 };

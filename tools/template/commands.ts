@@ -8,7 +8,7 @@ import {
   type Renderings,
 } from "./change";
 import { requireSound } from "./checks";
-import { withoutFeature } from "./feature/wiring";
+import { isAsGenerated, withoutFeature } from "./feature/wiring";
 import { checkName, withIdentity } from "./identity";
 import { recordOf } from "./origin";
 import { ask, Refusal } from "./system";
@@ -52,6 +52,17 @@ const confirmDependents = async (
   throw new Refusal("Nothing was changed. Name them too, or pass --yes.");
 };
 
+const confirmDeletion = async (ours: Tree, name: string, yes = false): Promise<void> => {
+  console.log(
+    `${name} is your own feature. This deletes src/features/${name}, with all that is in it.`,
+  );
+  if (yes || isAsGenerated(ours, name)) return;
+  if (/^y(es)?$/i.test(await ask("It has work of yours in it. Delete it? [y/N] "))) return;
+  throw new Refusal(
+    `Nothing was changed, since src/features/${name} has work of yours in it. To delete it, pass --yes.`,
+  );
+};
+
 export const remove = async (root: string, args: string[]): Promise<void> => {
   const options = { from, yes: { type: "boolean", short: "y" } } as const;
   const usage = "Usage: remove PART... [--yes] [--from REPOSITORY]";
@@ -73,10 +84,7 @@ export const remove = async (root: string, args: string[]): Promise<void> => {
   const renderings = needsTemplate ? await renderChange(root, ours, change) : undefined;
 
   const features = own.filter((name) => !renderings || !isFeature(renderings.base, name));
-  for (const name of features)
-    console.log(
-      `${name} is your own feature. This deletes src/features/${name}, with all that is in it.`,
-    );
+  for (const name of features) await confirmDeletion(ours, name, values.yes);
   const edited = await formatChanges(ours, features.reduce(withoutFeature, ours));
   const dependents = renderings ? await confirmDependents(named, renderings, values.yes) : [];
   if (renderings && features.length < named.length)

@@ -8,6 +8,9 @@ import { propertyOf } from "../../src/errors/inspect";
 /** Stops a command with a message for its user, and no stack. */
 export class Refusal extends Error {}
 
+/** The answer to `--help`, which is no failure. */
+export class Help extends Refusal {}
+
 /** Runs a program with no shell in between, so a name or a path is never code. */
 export const run = (
   cwd: string,
@@ -76,6 +79,7 @@ export const ask = (question: string): Promise<string> =>
   });
 
 export const exitOnRefusal = (error: unknown): void => {
+  if (error instanceof Help) return console.log(error.message);
   const isUsage =
     error instanceof Error && "code" in error && String(error.code).startsWith("ERR_PARSE_ARGS");
   console.error(error instanceof Refusal || isUsage ? error.message : error);

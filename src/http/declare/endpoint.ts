@@ -8,6 +8,8 @@ import { type Access, type Answer, type Body, jsonAnswer, jsonBody, noContent } 
 export interface RequestShape {
   readonly params?: c.Fields;
   readonly query?: c.Fields;
+  /** By default, a parameter that `query` does not declare is ignored. */
+  readonly unknownQuery?: "refuse";
   readonly headers?: c.Fields;
   readonly body?: t.Mixed | Body<unknown, never>;
 }

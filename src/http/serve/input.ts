@@ -62,6 +62,21 @@ const paramsOf = (fields: c.Fields = {}): ((req: Request) => (name: string) => u
   };
 };
 
+/** The refusal of the query's parameters that are not declared, if it has any. */
+const unknownIn = (req: Request, fields: c.Fields = {}): Decoding | undefined => {
+  const declared = Object.keys(fields);
+  const plain = (name: string): string => name.replace(/\[.*/, "");
+  const problems = Object.keys(queryOf(req))
+    .filter((name) => !declared.map(plain).includes(plain(name)))
+    .map((name) => ({
+      pointer: c.pointerTo(name.slice(0, 40).toWellFormed()),
+      detail: `unknown parameter: expected only ${declared.join(", ")}`,
+    }));
+  return problems.length > 0
+    ? E.left({ problems, more: problems.length > c.MAX_PROBLEMS })
+    : undefined;
+};
+
 const badRequest = (parts: Readonly<Record<InputProblem["in"], Decoding>>): BadRequestError => {
   const problems: InputProblem[] = [];
   let more = false;
@@ -98,7 +113,7 @@ export const inputDecoder = <S extends RequestShape>(
 
   return (req, body = NOTHING) => {
     const path = decodeParams(req);
-    const query = decodeQuery(req);
+    const query = (shape.unknownQuery && unknownIn(req, shape.query)) ?? decodeQuery(req);
     const header = decodeHeaders(req);
     if (E.isLeft(path) || E.isLeft(query) || E.isLeft(header) || E.isLeft(body)) {
       throw badRequest({ path, query, header, body });

@@ -1,14 +1,24 @@
 import * as c from "../../../src/codec";
+import { withRole } from "./conventions";
 import { isObject, parse, propertiesOf } from "./guess";
-import { type Field, type Model, refuse, requireUsableNames } from "./model";
+import {
+  confinedIn,
+  type Examples,
+  type Field,
+  type Model,
+  refuse,
+  requireUsableNames,
+} from "./model";
 import type { Names } from "./names";
+import { type Choices, looksSecret, rolesOf, wordsOf } from "./roles";
 
-const columnOf = (name: string): string =>
-  name
-    .replace(/(?<=[a-z\d])(?=[A-Z])/g, "_")
-    .replace(/[^\p{L}\p{N}]+/gu, "_")
-    .toLowerCase()
-    .slice(0, 60);
+type Sample = Record<string, unknown>;
+
+/** A table's comment with this word keeps its columns' names as they are in TypeScript too. */
+export const VERBATIM_MARK = "@verbatim";
+
+const ENVELOPE =
+  /^(data|items|results?|rows|records|value|content|entries|objects|list|payload|nodes)$/;
 
 const KEY_DEFAULTS: Readonly<Record<string, string>> = {
   uuid: " default gen_random_uuid()",
@@ -23,66 +33,163 @@ const withUtcTimes = (value: unknown, codec: string): unknown =>
       : item,
   );
 
-export const modelOfJson = (text: string, { table }: Names): Model => {
-  const objects = [parse(text)].flat();
-  if (!objects.every(isObject) || !objects[0])
+/** Looks inside `{"data": [...], "total": 1}`. An object with an id is a row, whatever it holds. */
+const unwrapped = (
+  value: unknown,
+  names: Names,
+  path: string[] = [],
+): { rows: unknown[]; path: string[] } => {
+  const inner = isObject(value) && !("id" in value) ? Object.entries(value) : [];
+  const [only, rival] = inner.filter(
+    ([name, held]) =>
+      (ENVELOPE.test(name) || [names.table, wordsOf(names.thing)].includes(wordsOf(name))) &&
+      [held].flat().some(isObject),
+  );
+  // Beside the rows, an envelope has only counts, cursors and links.
+  const isAboutPaging = ([name]: [string, unknown]): boolean =>
+    name === only?.[0] ||
+    /total|count|page|pag(ing|ination)|cursor|next|prev|more|links?$|meta|limit|offset|size|status|success|^ok$|object|^url$|message|code|errors?$|kind|etag|included|odata|index/i.test(
+      name,
+    );
+  if (!only || rival || !inner.every(isAboutPaging)) return { rows: [value].flat(), path };
+  return unwrapped(only[1], names, [...path, only[0]]);
+};
+
+const hasSecretInside = (value: unknown): boolean =>
+  (isObject(value) || c.isArray(value)) &&
+  Object.entries(value).some(
+    ([name, inner]) => (typeof inner === "string" && looksSecret(name)) || hasSecretInside(inner),
+  );
+
+/** `1.0` is how some languages write the integer 1. */
+const withWholeId = (sample: Sample): Sample => {
+  const id: unknown = JSON.parse(JSON.stringify(sample.id ?? null));
+  return Number.isSafeInteger(id) ? { ...sample, id } : sample;
+};
+
+const examplesOf = (fields: readonly Field[], samples: readonly Sample[]): Examples => {
+  const [first = {}, guesses] = [samples[0], propertiesOf(samples)];
+  const given: Sample = { id: samples.find((sample) => "id" in sample)?.id, ...first };
+  // A secret from the file does not belong in a test.
+  const standIn = (value: unknown): unknown =>
+    JSON.parse(JSON.stringify(value), (name, inner: unknown) =>
+      typeof inner === "string" && (!name || looksSecret(name)) ? "secret" : inner,
+    );
+  const sent = fields.filter(({ name, input }) => input !== "none" && given[name] !== undefined);
+  const backAs = ({ name, codec }: Field): [string, unknown] => {
+    const canonical = guesses.find((guess) => guess.name === name)?.canonical;
+    return [
+      name,
+      given[name] !== null && canonical ? canonical(given[name]) : withUtcTimes(given[name], codec),
+    ];
+  };
+  const shown = sent.filter(({ isHidden }) => !isHidden);
+  const changed = shown.find(
+    ({ name, nullable, codec }) =>
+      name !== "id" && (nullable || codec.startsWith("c.string(")) && given[name] !== null,
+  );
+  const claimsOf = (n: number): Sample =>
+    Object.fromEntries(
+      confinedIn({ fields }).map(({ claim, field: { type, codec } }) => {
+        const text =
+          codec === "c.uuid" ? `0193a5c2-7b1e-7c4a-9f10-2d3e4f5a6b7${n}` : `caller${n}@example.com`;
+        return [claim, type === "number" ? n : text];
+      }),
+    );
+  const body = Object.fromEntries(
+    sent.map(({ name, isHidden }) => [name, isHidden ? standIn(given[name]) : given[name]]),
+  );
+  const otherBody = "id" in body ? { ...body, id: "another" } : body;
+  return {
+    before: [],
+    sent: body,
+    expected: Object.fromEntries(shown.map(backAs)),
+    change: changed && { [changed.name]: changed.nullable ? null : "Changed" },
+    claims: claimsOf(1),
+    other:
+      confinedIn({ fields }).length > 0
+        ? { before: [], sent: otherBody, claims: claimsOf(2), intoTheFirst: {} }
+        : undefined,
+  };
+};
+
+export const modelOfJson = (text: string, names: Names, choices: Choices = {}): Model => {
+  const { rows, path } = unwrapped(parse(text), names);
+  if (!rows.every(isObject) || rows.length === 0)
     return refuse("The file must hold an object, or a list of objects.");
-  const [first, found] = [objects[0], propertiesOf(objects)];
+  const samples = rows.map(withWholeId);
+  const found = propertiesOf(samples);
   const ownId = found.find(({ name }) => name === "id");
   if (ownId && (!ownId.column || ownId.nullable || !/uuid|bigint|text/.test(ownId.column[0])))
     refuse("The field id must be text or an integer in every example that has it.");
   const properties = ownId ? found : [...propertiesOf([{ id: crypto.randomUUID() }]), ...found];
-
-  const columns = properties.map(
-    ({ name, codec, nullable, optional, column: [sql, type] = ["jsonb", "unknown"] }) => {
-      const [isKey, fallback] = [name === "id", name === "id" && KEY_DEFAULTS[sql]];
-      const required = isKey ? !fallback : !optional && codec !== "c.unknown";
-      const field: Field = {
-        name,
-        column: columnOf(name),
-        codec: isKey && codec === "c.string()" ? "c.string({ min: 1, max: 255 })" : codec,
-        nullable,
-        mayBeAbsent: !isKey && optional,
-        input: isKey && !ownId ? "none" : required ? "required" : "optional",
-        type,
-        stored: sql === "jsonb" ? "json" : undefined,
-      };
-      const rule = isKey
-        ? ` primary key${fallback || ""}`
-        : nullable || optional
-          ? ""
-          : " not null";
-      return { field, definition: `"${field.column}" ${sql}${rule}` };
-    },
+  const isCamelCase = properties.every(({ name }) =>
+    /^[a-z]{1,20}(?:[A-Z][a-z]{1,20}){0,3}$/.test(name),
   );
+  const roles = rolesOf(
+    properties.map(({ name, column }) => ({
+      column: name,
+      // A deletion time is usually null in every example.
+      type: column?.[1] ?? (/_(at|on)$/.test(wordsOf(name)) ? "Date" : "unknown"),
+      hasNestedSecret: samples.some((sample) => hasSecretInside(sample[name])),
+    })),
+    choices,
+  );
+
+  const columns = properties.map(({ name, nullable, optional, ...guess }) => {
+    const role = roles.get(name) ?? { kind: "plain" };
+    const isTime = !guess.column && /created|updated|deleted/.test(role.kind);
+    const [sql, type] = isTime ? ["timestamptz", "Date"] : (guess.column ?? ["jsonb", "unknown"]);
+    const codec = isTime ? "c.dateTime" : guess.codec;
+    const [isKey, fallback] = [name === "id", name === "id" && KEY_DEFAULTS[sql]];
+    // No example can show a default, so a privilege starts as false or as null.
+    const mayBeNull =
+      nullable ||
+      (role.kind === "privilege" && type !== "boolean") ||
+      (role.kind === "deleted" && type === "Date");
+    const required = isKey ? !fallback : !optional && codec !== "c.unknown";
+    const plain: Field = {
+      name,
+      column: isCamelCase ? wordsOf(name) : name,
+      codec: isKey && codec === "c.string()" ? "c.string({ min: 1, max: 255 })" : codec,
+      nullable: mayBeNull,
+      mayBeAbsent: !isKey && optional,
+      input: fallback
+        ? "none"
+        : required && (role.kind === "plain" || !mayBeNull)
+          ? "required"
+          : "optional",
+      type,
+      stored: sql === "jsonb" ? "json" : undefined,
+    };
+    const rule = isKey ? ` primary key${fallback || ""}` : mayBeNull || optional ? "" : " not null";
+    return {
+      field: withRole(plain, role, { isKey }),
+      definition: `"${plain.column.replaceAll('"', '""')}" ${sql}${rule}`,
+    };
+  });
   const fields = columns.map(({ field }) => field);
   requireUsableNames(fields);
 
-  const shown = found.filter(({ name }) => name in first);
-  const backAs = ({ name, canonical, codec }: (typeof found)[number]): [string, unknown] => [
-    name,
-    first[name] !== null && canonical ? canonical(first[name]) : withUtcTimes(first[name], codec),
-  ];
-  const expected = Object.fromEntries(shown.map(backAs));
-  const changed = shown.find(
-    ({ name, nullable, codec }) =>
-      name !== "id" && (nullable || codec.startsWith("c.string(")) && first[name] !== null,
-  );
+  const { table } = names;
   return {
     table,
     fields,
     key: fields.filter(({ name }) => name === "id"),
     statements: [
       `create table "${table}" (\n  ${columns.map(({ definition }) => definition).join(",\n  ")}\n)`,
+      ...confinedIn({ fields }).map(
+        ({ field }) => `create index on "${table}" ("${field.column.replaceAll('"', '""')}", id)`,
+      ),
+      ...(isCamelCase ? [] : [`comment on table "${table}" is '${VERBATIM_MARK}'`]),
     ],
-    examples: {
-      before: [],
-      sent: { ...(ownId && { id: objects.find((object) => "id" in object)?.id }), ...first },
-      expected,
-      change: changed && { [changed.name]: changed.nullable ? null : "Changed" },
-      repeatConflicts: ownId !== undefined,
-    },
+    filters: fields.filter(
+      ({ type, isHidden, name }) =>
+        type === "boolean" && !isHidden && !/^(limit|cursor|sort)$/.test(name),
+    ),
+    examples: examplesOf(fields, samples),
     notes: [
+      ...(path.length > 0 ? [`The examples were taken from inside ${path.join(".")}.`] : []),
       ...(ownId ? [] : ["id: a UUID that the service makes, since no example has one"]),
       ...found.map(
         ({ name, words, nullable, optional }) =>
@@ -92,13 +199,18 @@ export const modelOfJson = (text: string, { table }: Names): Model => {
   };
 };
 
-export const blankModel = (names: Names): Model => {
-  const model = modelOfJson('{"name": "First"}', names);
-  const codec = "c.string({ min: 1, max: 200, trim: true })";
-  return {
-    ...model,
-    fields: model.fields.map((field) => (field.name === "name" ? { ...field, codec } : field)),
-    readsArePublic: true,
-    notes: [],
+export const blankModel = (names: Names, choices: Choices): Model => {
+  const owners = [choices.owner, choices.tenant?.split("=")[0]].filter(
+    (name) => name !== undefined,
+  );
+  const asField = (name: string): string =>
+    wordsOf(name).replace(/_(.)/g, (_, first: string) => first.toUpperCase());
+  const sample = {
+    name: "First",
+    ...Object.fromEntries(owners.map((name) => [asField(name), "text"])),
   };
+  const model = modelOfJson(JSON.stringify(sample), names, choices);
+  const codec = "c.string({ min: 1, max: 200, trim: true })";
+  const fields = model.fields.map((field) => (field.name === "name" ? { ...field, codec } : field));
+  return { ...model, fields, readsArePublic: true, notes: [] };
 };

@@ -111,12 +111,36 @@ const guess = (values: readonly unknown[]): Guess => {
   };
 };
 
+/** V8 gives no place for some errors. The shortest start of the text that cannot go on ends at it. */
+const lineOfError = (text: string): number => {
+  const cannotGoOn = (start: string): boolean => {
+    try {
+      return (JSON.parse(start), false);
+    } catch (error) {
+      const position = /at position (\d+)/.exec(String(error))?.[1];
+      return (
+        !/Unexpected end|Unterminated string/.test(String(error)) &&
+        Number(position) !== start.length
+      );
+    }
+  };
+  let [low, high] = [0, text.trimEnd().length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (cannotGoOn(text.slice(0, middle + 1))) high = middle;
+    else low = middle + 1;
+  }
+  return text.slice(0, low).split("\n").length;
+};
+
 export const parse = (text: string): unknown => {
   try {
     return JSON.parse(text, (_key, value: unknown, context?: { source?: string }) =>
       typeof value === "number" && context?.source?.includes(".") ? new Fraction(value) : value,
     );
   } catch (error) {
-    return refuse(`The file is not valid JSON: ${String(error)}`);
+    return refuse(
+      `Line ${lineOfError(text)}: the file is not valid JSON: ${String(error).replace(/, (\.{3})?"[^]*/, "")}`,
+    );
   }
 };

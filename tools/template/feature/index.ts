@@ -2,74 +2,133 @@ import { extname, resolve } from "node:path";
 import { modelOfSql } from "../../database/model";
 import { readArguments } from "../arguments";
 import { requireSound } from "../checks";
-import { Refusal } from "../system";
-import { fileOf, formatChanges, readTree, writeChanges } from "../tree";
+import { ask, Refusal } from "../system";
+import { formatChanges, readTree, writeChanges } from "../tree";
+import { contractSource } from "./contractSource";
+import { asOption, heldBack, missingConfinement } from "./conventions";
 import { databaseSources } from "./database.sources";
 import { blankModel, modelOfJson } from "./fromJson";
 import { memorySource } from "./memorySource";
-import { type Model, readUsersFile, refuse } from "./model";
+import { confinedIn, type Model, readUsersFile, refuse } from "./model";
 import { type Names, namesFor } from "./names";
-import { featureSources } from "./sources";
+import type { Choices } from "./roles";
+import { handlerSource, type Plan } from "./sources";
 import { testSource } from "./testSource";
 import { stamped, wireIn } from "./wiring";
 
-const USAGE =
-  "Usage: feature NAME [--from FILE.sql | FILE.json] [--singular WORD], with a plural NAME such as line-items";
+const USAGE = `Usage: feature NAME [--from FILE.sql | FILE.json] [--singular WORD], with a plural NAME such as line-items
+  --owner COLUMN         ties each row to the caller
+  --tenant COLUMN=CLAIM  ties each row to a claim of the caller's token
+  --expose COLUMN        serves a column that was held back
+  --hide COLUMN          keeps a column out of every response`;
 
-const READERS: Record<
-  string,
-  ((text: string, names: Names) => Model | Promise<Model>) | undefined
-> = {
+const OPTIONS = {
+  from: { type: "string" },
+  singular: { type: "string" },
+  owner: { type: "string" },
+  tenant: { type: "string" },
+  expose: { type: "string", multiple: true },
+  hide: { type: "string", multiple: true },
+} as const;
+
+type Reader = (text: string, names: Names, choices: Choices) => Model | Promise<Model>;
+
+const READERS: Record<string, Reader | undefined> = {
   ".json": modelOfJson,
   ".sql": modelOfSql,
 };
 
+const featureSources = (plan: Plan): Promise<Record<string, string>> =>
+  Promise.resolve({ contract: contractSource(plan), handler: handlerSource(plan) });
+
 const WRITERS = [featureSources, databaseSources];
 
-const modelOf = (file: string | undefined, names: Names): Model | Promise<Model> => {
-  if (file === undefined) return blankModel(names);
+const modelOf = (
+  file: string | undefined,
+  names: Names,
+  choices: Choices,
+): Model | Promise<Model> => {
+  if (file === undefined) return blankModel(names, choices);
   const reader =
     READERS[extname(file).toLowerCase()] ??
     refuse(`This service reads ${Object.keys(READERS).join(" and ")} files.`);
-  return reader(readUsersFile(resolve(file)), names);
+  return reader(readUsersFile(file), names, choices);
+};
+
+const askWhose = async (suggested: readonly Choices[]): Promise<Choices | undefined> => {
+  if (suggested.length === 0 || !process.stdin.isTTY) return undefined;
+  console.log("Each row seems to be someone's. Which rows may a caller reach?");
+  for (const [index, choice] of suggested.entries())
+    console.log(`  ${index + 1}. Their own, by ${asOption(choice)}`);
+  console.log("  0. Every row");
+  for (;;) {
+    const answer = (await ask("Choose [1]: ")) || "1";
+    const choice = suggested[Number(answer) - 1];
+    if (answer === "0") return undefined;
+    if (choice?.tenant === undefined) {
+      if (choice) return choice;
+      continue;
+    }
+    const [column = "", usual = ""] = choice.tenant.split("=");
+    return {
+      tenant: `${column}=${(await ask(`Which claim of the token names the tenant? [${usual}] `)) || usual}`,
+    };
+  }
+};
+
+const warningsFor = ({ fields, policies = [] }: Model): string[] => {
+  const options = missingConfinement(fields, policies).map(asOption);
+  if (confinedIn({ fields }).length > 0 || options.length + policies.length === 0) return [];
+  const reason =
+    policies.length > 0
+      ? "The table has a row security policy, which is not carried over."
+      : "The rows seem to have owners.";
+  return [
+    `${reason} As it is, every caller with the scope reads and changes every row.`,
+    `To confine them, remove the feature and make it again with ${options.join(" or ") || "--owner COLUMN or --tenant COLUMN=CLAIM"}`,
+  ];
 };
 
 export const addFeature = async (root: string, args: string[]): Promise<void> => {
-  const options = { from: { type: "string" }, singular: { type: "string" } } as const;
-  const { values, positionals } = readArguments(args, USAGE, options);
+  const { values, positionals } = readArguments(args, USAGE, OPTIONS);
   const [name, ...rest] = positionals;
   if (name === undefined || rest.length > 0) throw new Refusal(USAGE);
+  const file = values.from && resolve(values.from);
+  process.chdir(root);
   const before = readTree(root);
   const names = namesFor(before, name, values.singular);
-  const model = await modelOf(values.from, names);
-  const plan = {
-    ...names,
-    model,
-    database: WRITERS.length > 1,
-    auth: before.has("src/auth/index.ts"),
-  };
+  const [database, auth] = [WRITERS.length > 1, before.has("src/auth/index.ts")];
+  const canConfine = database && auth;
+  if ((values.owner ?? values.tenant) !== undefined && !canConfine)
+    refuse(
+      "--owner and --tenant need the parts auth and database. Add them with: just add auth database",
+    );
 
-  const test = `test/${name}.test.ts`;
-  const sources = WRITERS.flatMap((write) => Object.entries(write(plan)));
-  if (!plan.database) sources.push(["memory", memorySource(plan)]);
-  const files = new Map(
-    sources.map(([file, text]) => [`src/features/${name}/${file}.ts`, text]),
-  ).set(test, testSource(plan));
+  let model = await modelOf(file, names, values);
+  const answer = canConfine
+    ? await askWhose(missingConfinement(model.fields, model.policies))
+    : undefined;
+  if (answer) model = await modelOf(file, names, { ...values, ...answer });
+  const plan = { ...names, model, database, auth };
+
+  const sources: [string, string][] = database ? [] : [["memory", memorySource(plan)]];
+  for (const write of WRITERS) sources.push(...Object.entries(await write(plan)));
+  const files = new Map(sources.map(([part, text]) => [`src/features/${name}/${part}.ts`, text]));
+  files.set(`test/${name}.test.ts`, testSource(plan));
   const after = await formatChanges(
     before,
-    wireIn(new Map([...before, ...files]), names, plan.database),
+    wireIn(new Map([...before, ...files]), names, database),
   );
-  writeChanges(
-    root,
-    before,
-    await requireSound(root, before, new Map(after).set(test, stamped(fileOf(after, test)))),
-  );
+  writeChanges(root, before, await requireSound(root, before, stamped(after, name)));
 
   const listed = (title: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? [title, ...lines.map((line) => `  ${line.replace(/\p{Cc}/gu, " ")}`)] : [];
   console.log(
-    [...listed(`Added /${name}:`, [...files.keys()]), ...listed("Check these:", model.notes)].join(
-      "\n",
-    ),
+    [
+      ...listed(`Added /${name}:`, [...files.keys()]),
+      ...listed("Held back from clients:", heldBack(model.fields)),
+      ...listed("Check these:", model.notes),
+      ...listed("WARNING:", warningsFor(model)),
+    ].join("\n"),
   );
 };

@@ -2,6 +2,11 @@ import { readFileSync } from "node:fs";
 import { decodeText } from "../../../src/codec/bytes";
 import { Refusal } from "../system";
 
+export type Role =
+  | { readonly kind: "plain" | "secret" | "privilege" | "created" | "updated" | "deleted" }
+  /** The column holds this claim of the caller's token. */
+  | { readonly kind: "confined"; readonly claim: string };
+
 export interface Field {
   readonly name: string;
   readonly column: string;
@@ -13,7 +18,12 @@ export interface Field {
   readonly input: "required" | "optional" | "none";
   /** The type of its column, as source text. */
   readonly type: string;
-  readonly stored?: "json" | "as text array";
+  readonly stored?: "json";
+  /** It is in no response. */
+  readonly isHidden?: boolean;
+  readonly role?: Role;
+  /** What the service stores in a new row, as source text. */
+  readonly onInsert?: string;
   readonly comment?: string;
 }
 
@@ -24,7 +34,12 @@ export interface Examples {
   readonly sent: Readonly<Record<string, unknown>>;
   readonly expected: Readonly<Record<string, unknown>>;
   readonly change?: Readonly<Record<string, unknown>>;
-  readonly repeatConflicts?: boolean;
+  /** The claims that the caller's token needs. */
+  readonly claims?: Readonly<Record<string, unknown>>;
+  /** The same for a second caller, with source text for each foreign key into the first one's rows. */
+  readonly other?: Pick<Examples, "before" | "sent" | "claims"> & {
+    readonly intoTheFirst: Readonly<Record<string, string>>;
+  };
 }
 
 /** What a feature is written from. */
@@ -33,12 +48,25 @@ export interface Model {
   readonly fields: readonly Field[];
   readonly key: readonly Field[];
   readonly statements: readonly string[];
+  /** Statements that run outside a transaction, after those. */
+  readonly onLiveTables?: readonly string[];
+  readonly filters?: readonly Field[];
+  readonly sorts?: readonly Field[];
+  /** The conditions of the table's row security policies. */
+  readonly policies?: readonly string[];
+  /** Claims that a token may have, for a test that has no examples. */
+  readonly sampleClaims?: Examples["claims"];
   /** The field that each constraint is about. */
   readonly constraints?: Readonly<Record<string, string>>;
   readonly examples: Examples | undefined;
   readonly readsArePublic?: boolean;
   readonly notes: readonly string[];
 }
+
+export const confinedIn = ({ fields }: Pick<Model, "fields">): { field: Field; claim: string }[] =>
+  fields.flatMap((field) =>
+    field.role?.kind === "confined" ? [{ field, claim: field.role.claim }] : [],
+  );
 
 /** Text from a user's file, as a literal in source. */
 export const literal = (value: unknown): string => JSON.stringify(value);
@@ -61,7 +89,7 @@ export const requireUsableNames = (fields: readonly Field[]): void => {
       refuse(
         `Two fields would both be ${literal(field.name)}, or share the column ${literal(field.column)}.`,
       );
-    if (!field.name || field.name in Object.prototype || /\.| as |^\s|\s$|^\*$/.test(field.column))
+    if (!field.name || field.name in Object.prototype || /\.| as |^\s|\s$|^\*$/.test(field.name))
       refuse(
         `The name ${literal(field.column)} cannot be used in JavaScript or by Kysely. Rename it.`,
       );

@@ -1,4 +1,4 @@
-import { access, type Field, literal, type Model, when } from "./model";
+import { access, confinedIn, type Field, type Model, when } from "./model";
 import type { Names } from "./names";
 
 export interface Plan extends Names {
@@ -29,7 +29,7 @@ export const paramsOf = ({ key }: Model): { param: string; field: Field }[] =>
     param: key.length === 1 ? "id" : /^\w+$/.test(field.name) ? field.name : `key${index + 1}`,
   }));
 
-export const pathOf = (model: Model, value: string): string =>
+const pathOf = (model: Model, value: string): string =>
   model.key
     .map(
       ({ name, type }) =>
@@ -37,136 +37,39 @@ export const pathOf = (model: Model, value: string): string =>
     )
     .join("");
 
-const codecOf = ({ codec, nullable, comment }: Field): string => {
-  const value = nullable ? `c.nullable(${codec})` : codec;
-  return comment ? `c.meta(${value}, { description: ${literal(comment)} })` : value;
-};
-
-const contract = ({ path, Thing, Things, noun, model, database, auth }: Plan): string => {
-  const fields = model.fields.map(
-    (field) =>
-      `${literal(field.name)}: ${field.mayBeAbsent ? `c.optional(${codecOf(field)})` : codecOf(field)},`,
-  );
-  const namesOf = (wanted: (field: Field) => boolean): string =>
-    literal(model.fields.filter(wanted).map(({ name }) => name));
-  const fixed = namesOf(
-    (field) => field.input === "none" || model.key.some(({ name }) => name === field.name),
-  );
-  const [required, optional] = [
-    namesOf(({ input }) => input === "required"),
-    namesOf(({ input }) => input === "optional"),
-  ];
-  const draft = [
-    when(required !== "[]", `c.pick(${Thing}, ${required})`),
-    when(optional !== "[]", `c.partial(c.pick(${Thing}, ${optional}))`),
-  ].filter(Boolean);
-  const params = paramsOf(model);
-  const one = `path: "/${path}${params.map(({ param }) => `/:${param}`).join("")}"`;
-  const [read, write] = [
-    when(auth && !model.readsArePublic, `scope: "${path}:read",`),
-    when(auth, `scope: "${path}:write",`),
-  ];
-  const page = database
-    ? `query: pageQuery(), response: pageOf(${Thing}),`
-    : `query: { limit: c.withDefault(c.integer({ min: 1, max: 100 }), 20), cursor: c.optional(c.string()) },
-       response: c.object({ items: c.array(${Thing}), nextCursor: c.nullable(c.string()) }),`;
-  const code = `
-export const ${Thing} = c.meta(c.object({\n${fields.join("\n")} }), { name: "${Thing}" });
-export type ${Thing} = c.TypeOf<typeof ${Thing}>;
-
-const New${Thing} = ${draft.length === 2 ? `c.extend(${draft.join()}.fields)` : (draft[0] ?? "c.object({})")};
-export type New${Thing} = ${draft.length > 0 ? `c.TypeOf<typeof New${Thing}>` : "object"};
-
-const ${Thing}Changes = c.partial(c.omit(${Thing}, ${fixed}));
-export type ${Thing}Changes = ${fixed === namesOf(() => true) ? "object" : `c.TypeOf<typeof ${Thing}Changes>`};
-
-const key = { ${params.map(({ param, field }) => `${param}: ${access(`${Thing}.fields`, field.name)}`).join()} };
-export type ${Thing}Key = c.Decoded<typeof key>;
-
-export const create${Thing} = endpoint({
-  method: "post", path: "/${path}", summary: "Create one ${noun}", ${write} body: New${Thing}, status: 201, response: ${Thing},
-  responseHeaders: { Location: "The path of the new ${noun}." }, errors: [409, 422],
-});
-
-export const list${Things} = endpoint({
-  method: "get", path: "/${path}", summary: "List every ${noun}", ${read} ${page}
-});
-
-export const get${Thing} = endpoint({
-  method: "get", ${one}, summary: "Read one ${noun}", ${read} params: key, response: ${Thing}, errors: [404, 422],
-});
-
-export const update${Thing} = endpoint({
-  method: "patch", ${one}, summary: "Change one ${noun}", ${write} params: key, body: ${Thing}Changes, response: ${Thing}, errors: [404, 409, 422],
-});
-
-export const delete${Thing} = endpoint({
-  method: "delete", ${one}, summary: "Delete one ${noun}", ${write} params: key, errors: [404, 409, 422],
-});`;
-  return withImports(code, {
-    "../../codec": "* as c",
-    "../../database/contract": "anyJson, base64, decimal, pageOf, pageQuery, timeOfDay",
-    "../../http/contract": "endpoint",
-  });
-};
-
-const service = ({ Thing, noun, database }: Plan): string => {
-  const list = database
-    ? `(page: PageRequest) => Result<Page<${Thing}>>`
-    : `(page: { limit: number; cursor?: string }) => Result<{ items: ${Thing}[]; nextCursor: string | null }>`;
-  const members = (found: string): string => `
-  readonly list: ${list};
-  readonly find: (key: ${Thing}Key) => Result<${found}>;
-  readonly update: (key: ${Thing}Key, changes: ${Thing}Changes) => Result<${found}>;
-  readonly delete: (key: ${Thing}Key) => Result<${found}>;`;
-  const code = `
-/** \`undefined\` means that nothing has that key. */
+/** The interface of the adapter, whether that is SQL or memory. */
+export const repositoryType = ({ Thing, database, model }: Plan): string => {
+  const who = when(confinedIn(model).length > 0, `claims: ${Thing}Claims, `);
+  const page = database ? `Page<${Thing}>` : `{ items: ${Thing}[]; nextCursor: string | null }`;
+  return `
 export interface ${Thing}Repository {
-  readonly insert: (draft: New${Thing}) => Result<${Thing}>;${members(`${Thing} | undefined`)}
-}
-
-export interface ${Thing}Service {
-  readonly create: (draft: New${Thing}) => Result<${Thing}>;${members(Thing)}
-}
-
-const orNotFound = (result: Result<${Thing} | undefined>): Result<${Thing}> =>
-  TE.flatMap(result, TE.fromNullable(new NotFoundError("There is no such ${noun}.")));
-
-export const create${Thing}Service = (repository: ${Thing}Repository): ${Thing}Service => ({
-  create: repository.insert,
-  list: repository.list,
-  find: (key) => orNotFound(repository.find(key)),
-  update: (key, changes) => orNotFound(repository.update(key, changes)),
-  delete: (key) => orNotFound(repository.delete(key)),
-});`;
-  return withImports(code, {
-    "fp-ts/TaskEither": "* as TE",
-    "../../database": "type Page, type PageRequest",
-    "../../errors": "NotFoundError, type Result",
-    "./contract": `type New${Thing}, type ${Thing}, type ${Thing}Changes, type ${Thing}Key`,
-  });
+  readonly insert: (${who}draft: New${Thing}) => Result<${Thing}>;
+  readonly list: (${who}asked: ${Thing}List) => Result<${page}>;
+  readonly find: (${who}key: ${Thing}Key) => Result<${Thing}>;
+  readonly update: (${who}key: ${Thing}Key, changes: ${Thing}Changes) => Result<${Thing}>;
+  readonly delete: (${who}key: ${Thing}Key) => Result<unknown>;
+}`;
 };
 
-const handler = ({ thing, Thing, Things, model }: Plan): string => `
-import { unwrap } from "../../errors";
-import { handle, type Route } from "../../http";
-import { create${Thing}, delete${Thing}, get${Thing}, list${Things}, update${Thing} } from "./contract";
-import type { ${Thing}Service } from "./service";
-
-export const ${thing}Routes = (service: ${Thing}Service): Route[] => [
-  handle(create${Thing}, async ({ body, res, path }) => {
-    const created = await unwrap(service.create(body));
+export const handlerSource = ({ thing, Thing, Things, model, database }: Plan): string => {
+  const isConfined = confinedIn(model).length > 0;
+  const [caller, who] = [when(isConfined, "caller, "), when(isConfined, "caller.claims, ")];
+  const routes = `[
+  handle(create${Thing}, async ({ ${caller}body, res, path }) => {
+    const created = await unwrap(repository.insert(${who}body));
     res.location(\`\${path}${pathOf(model, "created")}\`);
     return created;
   }),
-  handle(list${Things}, ({ query }) => unwrap(service.list(query))),
-  handle(get${Thing}, ({ params }) => unwrap(service.find(params))),
-  handle(update${Thing}, ({ params, body }) => unwrap(service.update(params, body))),
-  handle(delete${Thing}, ({ params }) => unwrap(service.delete(params))),
-];`;
+  handle(list${Things}, ({ ${caller}query }) => unwrap(repository.list(${who}query))),
+  handle(get${Thing}, ({ ${caller}params }) => unwrap(repository.find(${who}params))),
+  handle(update${Thing}, ({ ${caller}params, body }) => unwrap(repository.update(${who}params, body))),
+  handle(delete${Thing}, ({ ${caller}params }) => unwrap(repository.delete(${who}params))),
+]`;
+  return `${when(database, 'import { withDatabaseErrors } from "../../database";')}
+import { unwrap } from "../../errors";
+import { handle, type Route } from "../../http";
+import { create${Thing}, delete${Thing}, get${Thing}, list${Things}, update${Thing} } from "./contract";
+import type { ${Thing}Repository } from "./${database ? "repository" : "memory"}";
 
-export const featureSources = (plan: Plan): Record<string, string> => ({
-  contract: contract(plan),
-  service: service(plan),
-  handler: handler(plan),
-});
+export const ${thing}Routes = (repository: ${Thing}Repository): Route[] => ${database ? `withDatabaseErrors(${routes})` : routes};`;
+};

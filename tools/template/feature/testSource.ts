@@ -1,69 +1,79 @@
-import { literal, when } from "./model";
+import { confinedIn, type Examples, literal, when } from "./model";
 import { type Plan, withImports } from "./sources";
 
-export const testSource = ({
-  path,
-  noun,
-  model: { examples, fields },
-  auth,
-  database,
-}: Plan): string => {
-  const options = (json?: string): string => {
-    const all = [
-      when(auth, "token"),
-      when(json, json === "json" ? "json" : `json: ${String(json)}`),
-    ].filter(Boolean);
-    return when(all.length > 0, `, { ${all.join()} }`);
-  };
-  const typed = fields.find(
-    ({ input, codec }) => input !== "none" && !/anyJson|c\.unknown|c\.union/.test(codec),
+// The tests look at statuses and never at an error's body, so they hold under any error format.
+
+const options = (token: string, json?: string): string => {
+  const all = [
+    when(token, token === "token" ? token : `token: ${token}`),
+    when(json, json === "json" ? json : `json: ${String(json)}`),
+  ].filter(Boolean);
+  return when(all.length > 0, `, { ${all.join()} }`);
+};
+
+const tokenFor = (plan: Plan, { claims = {} }: Pick<Examples, "claims">): string => {
+  const { sub = "ada", ...others } = claims;
+  if (confinedIn(plan.model).length === 0) return "await tokenFor(service)";
+  return `await tokenFor(service, ${literal(typeof sub === "string" ? sub : literal(sub))}${when(Object.keys(others).length > 0, `, ${literal(others)}`)})`;
+};
+
+const rowsBefore = ({ before }: Pick<Examples, "before">): string =>
+  before
+    .map(
+      (text) => `\nawait sql.raw(${literal(text)}).execute(service.dependencies.database.session);`,
+    )
+    .join("");
+
+/** A second caller meets the first one's row. */
+const stranger = (plan: Plan, other: NonNullable<Examples["other"]>): string => {
+  const post = (json: string): string =>
+    `(await service.post("/${plan.path}"${options("other", json)})).status`;
+  const pointing = Object.entries(other.intoTheFirst).map(
+    ([name, value]) => `\nexpect(${post(`{ ...theirs, ${literal(name)}: ${value} }`)}).toBe(409);`,
   );
-  const required = fields
-    .filter(({ input }) => input === "required")
-    .map(({ name }) => `/${name.replaceAll("~", "~0").replaceAll("/", "~1")}`);
-  const wrong = typed && { [typed.name]: typed.codec === "c.boolean" ? "yes" : true };
+  return `
 
-  const roundTrip =
-    examples &&
-    `
-test("one ${noun} is created, read, listed, changed and deleted", async () => {${examples.before.map((text) => `\nawait sql.raw(${literal(text)}).execute(service.dependencies.database.session);`).join("")}
-  const { status, headers, body } = await service.post("/${path}"${options("json")});
-  expect(body).toMatchObject(${literal(examples.sent) === literal(examples.expected) ? "json" : literal(examples.expected)});
-  expect(status).toBe(201);${when(examples.repeatConflicts, `\nexpect((await service.post("/${path}"${options("json")})).status).toBe(409);`)}
+  // Another caller can neither see it, change it nor point at it.${rowsBefore(other)}
+  const other = ${tokenFor(plan, other)};
+  expect((await service.get("/${plan.path}"${options("other")})).body.items).toEqual([]);
+  expect((await service.get(path${options("other")})).status).toBe(404);
+  expect((await service.patch(path${options("other", literal(plan.model.examples?.change ?? {}))})).status).toBe(404);
+  expect((await service.delete(path${options("other")})).status).toBe(404);
+  const theirs = ${literal(other.sent)};${pointing.join("")}
+  expect(${post("theirs")}).toBe(201);`;
+};
 
-  const path = headers.get("location");
-  expect((await service.get(path${options()})).body).toEqual(body);
-  expect((await service.get("/${path}"${options()})).body.items).toContainEqual(body);
-  expect((await service.patch(path${options("{}")})).body).toEqual(body);${when(
-    examples.change,
-    `\nconst changes = ${literal(examples.change)};\nexpect((await service.patch(path${options("changes")})).body).toMatchObject(changes);`,
+const roundTrip = (plan: Plan, examples: Examples): string => {
+  const [{ path, noun }, { sent, expected, change, other }] = [plan, examples];
+  const token = when(plan.auth, "token");
+  return `
+test("one ${noun} is created, read, listed, changed and deleted", async () => {${rowsBefore(examples)}
+  const json = ${literal(sent)};
+  const { status, headers, body } = await service.post("/${path}"${options(token, "json")});
+  expect({ status, body }).toMatchObject({ status: 201, body: ${literal(sent) === literal(expected) ? "json" : literal(expected)} });
+  const path = headers.get("location");${other ? `${stranger(plan, other)}\n` : ""}
+  expect((await service.get(path${options(token)})).body).toEqual(body);
+  expect((await service.get("/${path}"${options(token)})).body.items).toContainEqual(body);${when(
+    change,
+    `\nconst changes = ${literal(change)};\nexpect((await service.patch(path${options(token, "changes")})).body).toMatchObject(changes);`,
   )}
+  expect((await service.delete(path${options(token)})).status).toBe(204);
+  expect((await service.get(path${options(token)})).status).toBe(404);
+});`;
+};
 
-  expect((await service.delete(path${options()})).status).toBe(204);
-  expect((await service.get(path${options()})).status).toBe(404);
-});
-`;
-
+export const testSource = (plan: Plan): string => {
+  const { path, model, auth, database } = plan;
+  const list = `
+test("the list is empty at first", async () => {
+  expect((await service.get("/${path}"${options(when(auth, "token"))})).body.items).toEqual([]);
+});`;
   const code = `
-const json = ${literal(examples?.sent ?? {})};
-
 let service${when(auth, ", token")};
 beforeAll(async () => {
-  service = await ${database ? "startService" : "startApp"}();${when(auth, "\ntoken = await tokenFor(service);")}
+  service = await ${database ? "startService" : "startApp"}();${when(auth, `\ntoken = ${tokenFor(plan, model.examples ?? { claims: model.sampleClaims })};`)}
 });
-
-const pointersOf = async (sent) => (await service.post("/${path}"${options("sent")})).body.errors.map(({ pointer }) => pointer);
-${roundTrip ?? ""}${when(
-    required.length > 0,
-    `\ntest("every missing field is named", async () => {\nexpect(await pointersOf({})).toEqual(${literal(required.slice(0, 20))});\n});\n`,
-  )}${when(
-    wrong,
-    `\ntest("a value of the wrong type is refused by name", async () => {\nexpect(await pointersOf(${literal(wrong)})).toContain(${literal(`/${String(typed?.name.replaceAll("~", "~0").replaceAll("/", "~1"))}`)});\n});\n`,
-  )}
-test("an unknown field is refused by name", async () => {
-  expect(await pointersOf({ ...json, unheardOf: 1 })).toContain("/unheardOf");
-});
-${when(auth, `\ntest("a write needs a token", async () => {\nexpect((await service.post("/${path}")).status).toBe(401);\n});`)}`;
+${model.examples ? roundTrip(plan, model.examples) : list}`;
   return withImports(code, {
     kysely: "sql",
     "./support/auth": "tokenFor",

@@ -71,21 +71,20 @@ export const wireIn = (
     : [`${thing}Memory`, "memory", ""];
 
   const typed = edit(tree, "src/init/index.ts", (file) => [
-    importing(file, `type { ${Thing}Service }`, `${folder}/service`),
+    importing(file, `type { ${Thing}Repository }`, `${folder}/${adapterFile}`),
     [
       interfaceIn(file, "Dependencies")?.members.find(({ name }) => name?.getText() === "routes")
         ?.pos,
-      `\nreadonly ${things}: ${Thing}Service;`,
+      `\nreadonly ${things}: ${Thing}Repository;`,
     ],
   ]);
 
   const wired = edit(typed, "src/init/wire.ts", (file) => {
     const routes = variableIn(file, "routes");
-    const service = `create${Thing}Service(${adapter}(${argument}))`;
+    const service = `${adapter}(${argument})`;
     return [
       importing(file, `{ ${thing}Routes }`, `${folder}/handler`),
       importing(file, `{ ${adapter} }`, `${folder}/${adapterFile}`),
-      importing(file, `{ create${Thing}Service }`, `${folder}/service`),
       routes && ts.isBindingElement(routes)
         ? [routes.pos, `\n${things} = ${service},`]
         : [routes?.parent.parent.pos, `\n\nconst ${things} = overrides.${things} ?? ${service};`],
@@ -106,13 +105,28 @@ export const wireIn = (
   );
 };
 
-const STAMP = /^\/\/ As generated: (\w+)\..*\n/;
+const STAMP = /^\/\/ As generated: (\w+)(?: (\w+))?\..*\n/;
 const checksum = (text: string): string =>
   createHash("sha256").update(text).digest("hex").slice(0, 8);
 
-/** Lets `remove` tell a generated test from one that its owner has worked on. */
-export const stamped = (text: string): string =>
-  `// As generated: ${checksum(text)}. Once you edit this file, \`just remove\` will not delete it.\n${text}`;
+/** `just generate` rewrites the table types, which is no work of the owner's. */
+const folderChecksum = (tree: Tree, name: string): string =>
+  checksum(
+    [...tree]
+      .filter(([path]) => path.startsWith(`src/features/${name}/`) && !path.endsWith("/tables.ts"))
+      .sort()
+      .join(),
+  );
+
+/** Lets `remove` tell a generated feature, and its test, from those that their owner has worked on. */
+export const stamped = (tree: Tree, name: string): Tree => {
+  const [path, text] = [`test/${name}.test.ts`, fileOf(tree, `test/${name}.test.ts`)];
+  const stamp = `// As generated: ${checksum(text)} ${folderChecksum(tree, name)}. This tells \`just remove\` whether you have edited it.`;
+  return new Map(tree).set(path, `${stamp}\n${text}`);
+};
+
+export const isAsGenerated = (tree: Tree, name: string): boolean =>
+  STAMP.exec(tree.get(`test/${name}.test.ts`) ?? "")?.[2] === folderChecksum(tree, name);
 
 /** Only what has the shape that `wireIn` gives it. Any other use of the feature stays, and stops the removal. */
 const wiringOf = (file: ts.SourceFile, folder: string): ts.Node[] => {

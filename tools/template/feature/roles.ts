@@ -1,0 +1,98 @@
+import { literal, refuse, type Role } from "./model";
+
+// Guesses from a column's name what the API must do with it. Each guess errs on the safe side.
+
+export interface Choices {
+  readonly owner?: string;
+  /** COLUMN=CLAIM */
+  readonly tenant?: string;
+  readonly expose?: readonly string[];
+  readonly hide?: readonly string[];
+}
+
+/** What a guess needs to know of a column. `type` is as in TypeScript. */
+export interface Candidate {
+  readonly column: string;
+  readonly type: string;
+  readonly hasNestedSecret?: boolean;
+}
+
+/** `isAdmin`, `IS_ADMIN` and `is-admin` are all `is_admin`. */
+export const wordsOf = (name: string): string =>
+  name
+    .replace(/(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, "_")
+    .replace(/[^\p{L}\p{N}]+/gu, "_")
+    .toLowerCase();
+
+const SECRET =
+  /pass(word|wd|phrase|code|hash)|secret|credential|(token|apikey|salt)s?(_|$)|(^|_)(pass|pwd?|otp|totp|mfa|pin|ssn|cvv|cvc|jwt|nonce|rands|encrypted|crypted|ciphertext|hashed|bearer)(_|$)|(api|access|private|priv|signing|encryption|auth|session|license|licence|master|service|client|stream|webhook)_?keys?(_|$)|(backup|recovery|reset|verification|confirmation|activation|auth|access|invite|invitation)_?codes?(_|$)|(key|auth|session)_(hash|digest)|_digest$|card_number/;
+/** Such a column is about a secret, and holds none. */
+const ABOUT_A_SECRET =
+  /_(count|type|name|ttl|version|algo|algorithm|used|limit)$|^(max|total|input|output|prompt|completion)_tokens$|^(pass_through|pin_(position|order))/;
+const PRIVILEGE =
+  /admin|superuser|super_user|(^|_)(roles?|staff|mod|moderator|permissions?|privileges?|scopes|acl|access_level|trust_level|verified|approved|confirmed|banned|suspended|blocked|silenced|sudo|is_owner|is_root|quota|credits|balance)(_|$)|^(can|allow)_|^(is_)?(locked|disabled|restricted)(_at|_until)?$/;
+const CREATED =
+  /^(created?|creation|inserted|insert|added)(_?(at|on|time|date|ts|timestamp|utc|date_?time))*$|^(date|time)_?(created|added|joined)$|^ctime$/;
+const UPDATED =
+  /^(last_?)?(updated?|modified|changed|modification)(_?(at|on|time|date|ts|timestamp|utc|date_?time))*$|^(date|time)_?(updated|modified)$|^mtime$/;
+const DELETED =
+  /^(is_?|soft_?|date_?)?(deleted|discarded|trashed)(_?(at|on|time|date|ts|timestamp|utc))*$|^(delete|deletion|removed)_?(at|time|date)$/;
+
+export const looksSecret = (name: string): boolean =>
+  SECRET.test(wordsOf(name)) && !ABOUT_A_SECRET.test(wordsOf(name));
+
+export const looksLikeOwner = (name: string): boolean =>
+  /^(owner|user|author|creator|created_by|customer|member|caller|profile)(_?(id|uid|uuid))?$/.test(
+    wordsOf(name),
+  );
+
+export const looksLikeTenant = (name: string): boolean =>
+  /^(tenant|org|organi[sz]ation|workspace|team|company|account|project|realm|site)(_?(id|uid|uuid))?$/.test(
+    wordsOf(name),
+  );
+
+const guess = ({ column, type, hasNestedSecret }: Candidate): Exclude<Role["kind"], "confined"> => {
+  const [words, isTime] = [wordsOf(column), type === "Date"];
+  if (isTime && CREATED.test(words)) return "created";
+  if (isTime && UPDATED.test(words)) return "updated";
+  if ((isTime || type === "boolean") && DELETED.test(words)) return "deleted";
+  // A time or a flag cannot hold a secret, but one about a secret is not the client's to set.
+  if (hasNestedSecret || looksSecret(column))
+    return isTime || type === "boolean" ? "privilege" : "secret";
+  return PRIVILEGE.test(words) ? "privilege" : "plain";
+};
+
+/** The role of each column. An option may name a column as SQL or as TypeScript spells it. */
+export const rolesOf = (candidates: readonly Candidate[], choices: Choices): Map<string, Role> => {
+  const columnFor = (name: string): string =>
+    (
+      candidates.find(({ column }) => column === name) ??
+      candidates.find(({ column }) => wordsOf(column) === wordsOf(name))
+    )?.column ??
+    refuse(
+      `There is no column ${literal(name)}. The columns are: ${candidates.map(({ column }) => column).join(", ")}.`,
+    );
+  const chosen: (readonly [string, Role])[] = [
+    ...(choices.expose ?? [])
+      .flatMap((names) => names.split(","))
+      .map((name) => [columnFor(name), { kind: "plain" }] as const),
+    ...(choices.hide ?? [])
+      .flatMap((names) => names.split(","))
+      .map((name) => [columnFor(name), { kind: "secret" }] as const),
+  ];
+  if (choices.owner !== undefined)
+    chosen.push([columnFor(choices.owner), { kind: "confined", claim: "sub" }]);
+  if (choices.tenant !== undefined) {
+    const [name = "", claim] = choices.tenant.split(/=(.*)/s);
+    if (!claim) refuse(`Name the token's claim too, as in: --tenant ${name}=tenant`);
+    chosen.push([columnFor(name), { kind: "confined", claim: String(claim) }]);
+  }
+  const twice = chosen.find(([column, { kind }]) =>
+    chosen.some(([other, role]) => other === column && role.kind !== kind),
+  );
+  if (twice) refuse(`Two options name the column ${twice[0]}.`);
+  return new Map([
+    ...candidates.map((each): [string, Role] => [each.column, { kind: guess(each) }]),
+    ...chosen,
+  ]);
+};
