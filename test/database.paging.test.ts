@@ -1,13 +1,17 @@
 import { sql } from "kysely";
-import { readPage, readSlice, toPage } from "../src/database";
+import { readList, readPage, readSlice, toPage } from "../src/database";
 import { startService } from "./support/service";
 
-let rows;
+let session, rows;
 beforeAll(async () => {
-  const { session } = (await startService()).dependencies.database;
+  ({ session } = (await startService()).dependencies.database);
   // Ties, and times that differ by less than a Date can hold.
   await sql`create table posts as select n as id, n % 3 as rank,
     '2026-03-06'::timestamptz + (n % 5) * interval '1 microsecond' as at from generate_series(1, 23) n`.execute(
+    session,
+  );
+  await sql`create table scores as select n as id, (array[10, null, 20, null])[n % 4 + 1] as score,
+    (array['a', null, '\\N', '\\\\N', ''])[n % 5 + 1] as label from generate_series(1, 41) n`.execute(
     session,
   );
   rows = session.selectFrom("posts").select("id");
@@ -63,4 +67,68 @@ test("a slice has its total, past the end too", async () => {
     { items: [{ id: 6 }], total: 7 },
     { items: [], total: 7 },
   ]);
+});
+
+const pagesOf = async (read) => {
+  const seen = [];
+  for (let cursor; cursor !== null;) {
+    const page = await read({ limit: 3, cursor });
+    seen.push(...page.items);
+    cursor = page.nextCursor;
+  }
+  return seen;
+};
+
+const DIRECTIONS = ["asc", "desc"];
+const ORDERS = DIRECTIONS.flatMap((first) =>
+  DIRECTIONS.flatMap((last) => [
+    [
+      ["score", first],
+      ["id", last],
+    ],
+    [
+      ["label", first],
+      ["id", last],
+    ],
+    ...DIRECTIONS.map((middle) => [
+      ["score", first],
+      ["label", middle],
+      ["id", last],
+    ]),
+  ]),
+);
+
+test.each(ORDERS.map((keys) => [keys]))(
+  "paging by %j loses no row whose key is null",
+  async (keys) => {
+    const scores = session.selectFrom("scores").selectAll();
+    expect(await pagesOf((page) => readPage(scores, page, ...keys))).toEqual(
+      await keys.reduce((query, key) => query.orderBy(...key), scores).execute(),
+    );
+  },
+);
+
+test("a list filters and sorts through a join, and refuses a cursor of another sort", async () => {
+  const joined = session
+    .selectFrom("scores")
+    .innerJoin("posts", "posts.id", "scores.id")
+    .select("scores.id");
+  const read = (asked) => readList(joined, asked, "scores.id");
+  const ids = await pagesOf((page) =>
+    read({ ...page, score: 10, label: undefined, sort: "-label" }),
+  );
+  expect(ids).toEqual(
+    await joined
+      .where("score", "=", 10)
+      .orderBy("label", "desc")
+      .orderBy("scores.id", "desc")
+      .execute(),
+  );
+
+  const sorts = [undefined, "-id", "score", "-score", "label"];
+  for (const from of sorts) {
+    const { nextCursor: cursor } = await read({ limit: 1, sort: from });
+    for (const sort of sorts.filter((other) => other !== from))
+      await expect(read({ limit: 1, sort, cursor })).rejects.toMatchObject({ status: 400 });
+  }
 });

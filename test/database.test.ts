@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
+import { jsonArrayFrom, jsonObjectFrom } from "kysely/helpers/postgres";
 import * as c from "../src/codec";
 import {
   createDatabase,
@@ -10,6 +11,7 @@ import {
   fromJsonColumn,
   idempotency,
   queriesOn,
+  withFields,
 } from "../src/database";
 import { checkForEdits } from "../src/database/edits";
 import { migrate } from "../src/database/migrate";
@@ -254,5 +256,70 @@ test("a migration with no transaction goes on from where it failed", async () =>
   await migrate(database.session, [steps("insert into steps values (1)")]);
   expect((await run("select name from migrations where name like 'step%'")).right).toEqual([
     { name: "stepwise" },
+  ]);
+});
+
+describe("migrations", () => {
+  const one = (name, statement, order?) => ({ name, order, statements: [statement].flat() });
+
+  test("that pass one at a time also pass together, on a type that was there before", async () => {
+    const size = one("size-1", "create type size as enum ('small')");
+    await migrate(database.session, [size]);
+    await migrate(database.session, [
+      size,
+      one("size-2", "alter type size add value 'large'"),
+      one("size-3", "create table cups (size size default 'large')"),
+    ]);
+    expect((await run("insert into cups default values returning size")).right).toEqual([
+      { size: "large" },
+    ]);
+  });
+
+  test("run in the order of writing, after those that have no order", async () => {
+    await migrate(database.session, [
+      one("books-1", "create table books (id int)"),
+      one(
+        "books-2",
+        "alter table books add shelf int references shelves, add room int references rooms",
+        2,
+      ),
+      one("shelves-1", "create table shelves (id int primary key)", 1),
+      one("rooms-1", "create table rooms (id int primary key)"),
+    ]);
+    expect((await run("select shelf, room from books")).right).toEqual([]);
+  });
+
+  test("that are still empty run once they are filled in", async () => {
+    await migrate(database.session, [one("draft", [])]);
+    await migrate(database.session, [one("draft", "create table drafted ()")]);
+    expect(await run("table drafted")).toHaveProperty("right");
+  });
+
+  test("with one name are refused", async () => {
+    await expect(migrate(database.session, [notes, notes])).rejects.toThrow(
+      "Two migrations are called notes-001",
+    );
+  });
+});
+
+test("columns have their TypeScript names in queries and nested rows, and stored JSON keeps its keys", async () => {
+  await run(
+    `create table homes (home_id int, address_line_1 text, "builtAt" int, extra_data jsonb)`,
+  );
+  const fields = { home_id: "homeId", address_line_1: "addressLine1", extra_data: "extraData" };
+  const query = queriesOn(database.session, withFields()(fields));
+  const home = { homeId: 1, addressLine1: "a", builtAt: 2, extraData: { home_id: 1, homeId: 2 } };
+  await unwrap(query((db) => db.insertInto("homes").values(home).execute()));
+  const read = query((db) =>
+    db
+      .selectFrom("homes")
+      .selectAll()
+      .select(["extraData as copy", jsonArrayFrom(db.selectFrom("homes").selectAll()).as("all")])
+      .select((row) => jsonObjectFrom(row.selectFrom("homes").select("homeId")).as("first"))
+      .where("addressLine1", "=", "a")
+      .execute(),
+  );
+  expect(await unwrap(read)).toEqual([
+    { ...home, copy: home.extraData, all: [home], first: { homeId: 1 } },
   ]);
 });

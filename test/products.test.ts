@@ -108,3 +108,17 @@ test("every condition of RFC 9110 holds, on reads and on writes", async () => {
     await statusOf("patch", { "if-none-match": '"other"' }),
   ]).toEqual([412, 412, 412, 200, 10, 200]);
 });
+
+test("a list is filtered and sorted, page by page, and a cursor keeps to its sort", async () => {
+  for (const priceCents of [30, 10, 20, 10])
+    await addProduct(service, token, { name: "Sorted", priceCents });
+  const list = async (query: string) => service.get(`/products?name=Sorted&limit=3&${query}`);
+  const first = (await list("sort=-priceCents")).body;
+  const second = (await list(`sort=-priceCents&cursor=${first.nextCursor}`)).body;
+  expect([...first.items, ...second.items].map(({ priceCents }) => priceCents)).toEqual([
+    30, 20, 10, 10,
+  ]);
+  expect((await list("priceCents=10")).body.items).toHaveLength(2);
+  for (const query of [`sort=name&cursor=${first.nextCursor}`, "sort=stock", "priceCents=ten"])
+    expect((await list(query)).status).toBe(400);
+});

@@ -1,7 +1,7 @@
 import { toError } from "fp-ts/Either";
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
 import { propertyOf } from "../errors";
-import { type Client, lastOf, type Reply, type Source, type Statement } from "./internal/client";
+import { type Client, lastOf, type Reply, type Source, type Statement } from "./internal/source";
 import { blame, outdatesConnections, withSql } from "./internal/failures";
 import { logQuery } from "./internal/queryLog";
 import { AS_TEXT, type ReadRows, rowReader } from "./internal/rows";

@@ -8,7 +8,7 @@ import { SetupError } from "../errors";
 import { BIGINT_OID, type Driver, parseBigint, type Row, type Session } from "./driver";
 import { extensionsFor } from "./extensions";
 import { liveAddress, openDoor } from "./internal/door";
-import type { Source } from "./internal/client";
+import type { Source } from "./internal/source";
 import { dialectOn } from "./internal/dialect";
 import { embeddedSource } from "./internal/embeddedSource";
 import { createPool } from "./pool";

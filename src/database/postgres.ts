@@ -2,7 +2,7 @@ import { Kysely, sql } from "kysely";
 import { createLine, type Line } from "../http";
 import { currentContext } from "../logging";
 import type { Driver, Row, Session } from "./driver";
-import type { Client, Source } from "./internal/client";
+import type { Client, Source } from "./internal/source";
 import { dialectOn } from "./internal/dialect";
 import { whileAnswering } from "./internal/whileAnswering";
 import { createPool } from "./pool";

@@ -8,7 +8,7 @@ import { type AppError, InternalError } from "../errors";
 import type { Session } from "./driver";
 import { type Conflicts, wrapDatabaseError } from "./errors";
 import { blame, type Site, siteOf } from "./internal/failures";
-import type { Db, NamedTables } from "./tables";
+import type { Db, TableSet } from "./tables";
 
 export type Query<Tables> = <A>(
   run: (db: Kysely<Tables>) => Promise<A>,
@@ -24,12 +24,12 @@ export type CheckedQuery<DB> = <A>(
 ) => TE.TaskEither<AppError, A>;
 
 /** Runs a repository's queries on `tables`, whose columns have their TypeScript names. */
-export function queriesOn<DB>(session: Session, tables: NamedTables<DB>): CheckedQuery<DB>;
+export function queriesOn<DB>(session: Session, tables: TableSet<DB>): CheckedQuery<DB>;
 /** With only a type, each column has its name in SQL. */
 export function queriesOn<Tables>(session: Session): Query<Tables>;
 export function queriesOn<Tables>(
   session: Session,
-  tables?: NamedTables<Tables>,
+  tables?: TableSet<Tables>,
 ): CheckedQuery<Tables> {
   // Table types exist only for the compiler, and each repository declares its own.
   const db = (tables ? session.withPlugin(tables.naming) : session) as unknown as Db<Tables>;

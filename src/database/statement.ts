@@ -13,7 +13,7 @@ import type { Row as AnyRow, Session } from "./driver";
 import { wrapDatabaseError } from "./errors";
 import { blame, type Site, siteOf } from "./internal/failures";
 import { sendWrite } from "./query";
-import type { NamedTables } from "./tables";
+import type { TableSet } from "./tables";
 
 class Placeholder {
   constructor(readonly name: string | symbol) {}
@@ -52,7 +52,7 @@ interface Statements<Tables> {
 }
 
 /** For a hot path: building a query costs about as much as sending it. */
-export const statementsOn = <Tables>(tables?: NamedTables<Tables>): Statements<Tables> => {
+export const statementsOn = <Tables>(tables?: TableSet<Tables>): Statements<Tables> => {
   const db = new Kysely<Tables>({
     dialect: {
       createAdapter: () => new PostgresAdapter(),

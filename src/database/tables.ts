@@ -12,7 +12,7 @@ import type {
 import { type Naming, namingOf } from "./internal/naming";
 
 /** A feature's tables, with each column under the name that it has in TypeScript. */
-export interface NamedTables<DB> {
+export interface TableSet<DB> {
   /** The name of each column that has another in TypeScript. */
   readonly fields: Readonly<Record<string, string>>;
   readonly naming: Naming;
@@ -33,23 +33,20 @@ export const withFields =
   <Tables>() =>
   <const Fields extends Record<string, string>>(
     fields: Fields,
-  ): NamedTables<Renamed<Tables, Fields>> => ({
+  ): TableSet<Renamed<Tables, Fields>> => ({
     fields,
     naming: namingOf(fields),
   });
 
 /** The tables of two features, for a query that joins them. Call it once, at the top of a file. */
-export const together = <A, B>(
-  first: NamedTables<A>,
-  second: NamedTables<B>,
-): NamedTables<A & B> => {
+export const together = <A, B>(first: TableSet<A>, second: TableSet<B>): TableSet<A & B> => {
   const fields = { ...first.fields, ...second.fields };
   return { fields, naming: namingOf(fields) };
 };
 
 /** A row as `selectAll` gives it, such as `RowOf<typeof tables, "books">`. */
 export type RowOf<
-  Named extends NamedTables<unknown>,
+  Named extends TableSet<unknown>,
   Table extends keyof NonNullable<Named["types"]>,
 > = Selectable<NonNullable<Named["types"]>[Table]>;
 

@@ -1,10 +1,14 @@
 import { cpSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { modelOfJson } from "../../tools/template/feature/fromJson";
 import { readUsersFile } from "../../tools/template/feature/model";
 import { namesFor } from "../../tools/template/feature/names";
 import { tempDir } from "../support/cleanup";
+import { runSql } from "../support/database";
+import { ownPostgres } from "../support/database.server";
 import {
   attempt,
+  commit,
   copyOfTemplate,
   create,
   edit,
@@ -18,6 +22,8 @@ import {
 jest.setTimeout(600_000);
 
 const BOOKINGS = resolve("test/template/fixtures/bookings.sql");
+const TEAMS = "test/template/fixtures/teams.sql";
+const NO_FILES = new Map([["src/init/wire.ts", ""]]);
 const PARCELS = `[
   { "zip": "08010", "kg": 2.0, "to": { "at": "2026-03-07T14:00:00+01:00" }, "it's": [1, "a"], "gone": null },
   { "zip": "1", "kg": 1, "to": { "at": "2026-03-07T14:00:00Z", "floor": 2 }, "it's": [], "gone": "2026-03-09", "mail": "a@example.com" }
@@ -26,6 +32,14 @@ const fileWith = (name: string, content) => {
   const path = join(tempDir(), name);
   writeFileSync(path, content);
   return path;
+};
+
+/** In a process of its own, since the command's embedded database needs imports that Jest lacks. */
+const modelOf = async (text: string, name: string) => {
+  const script = `import("./tools/database/model").then(async ({ modelOfSql }) =>
+    console.log(JSON.stringify(await modelOfSql(process.argv[1].slice(1), { path: process.argv[2] }, {}))))
+    .catch(({ message }) => (console.error(message), process.exit(1)))`;
+  return JSON.parse(run(".", "node_modules/.bin/tsx", "-e", script, ` ${text}`, name));
 };
 
 let template, service;
@@ -38,7 +52,10 @@ beforeAll(() => {
 
 test.each([
   ["create table logs (line text);", "logs has no primary key"],
-  ["create table logs (id int primary key, at point);", "The column at has the type point"],
+  [
+    "create table logs (id int primary key, at point not null);",
+    "The column at has the type point",
+  ],
   [
     "create table a (id int primary key); create table b (id int primary key);",
     "one of the file's tables: a, b",
@@ -47,11 +64,46 @@ test.each([
     "-- one; two\ncreate table logs (\n  id int primary key,\n  line txet\n);",
     'Line 4: type "txet" does not exist',
   ],
-])("%j is refused with the reason, and nothing is written", (text, reason) => {
-  expect(
-    attempt(service, JUST, ["feature", "logs", "--from", fileWith("a.sql", text)]).output,
-  ).toContain(reason);
+  ["create table logs (token text primary key);", "The key token looks like a secret"],
+  ["create table logs (id int primary key, role text not null);", "pass --expose role"],
+  [
+    `create function next_id() returns int language plpgsql as $$ begin return nextval('gone'); end $$;
+     create table logs (id int primary key default next_id());`,
+    'No row can be inserted into logs: relation "gone" does not exist',
+  ],
+])("%j is refused with the reason", async (text, reason) => {
+  await expect(modelOf(text, "logs")).rejects.toThrow(reason);
+});
+
+test("a refusal writes nothing", () => {
+  const args = ["feature", "logs", "--from", fileWith("a.json", '[\n{"a": 1},\n{"a": nope}\n]')];
+  expect(attempt(service, JUST, args).output).toContain("Line 3: the file is not valid JSON");
   expect(run(service, "git", "status", "--porcelain")).toBe("");
+});
+
+test("a migration changes nothing in a database that has its objects already", async () => {
+  const { statements } = await modelOf(read(".", TEAMS), "memos");
+  const { url } = await ownPostgres();
+  await runSql(
+    url,
+    `create sequence live start 5001;
+    create function next_memo_number() returns bigint language sql as $$ select nextval('live') $$`,
+  );
+  for (const statement of [...statements, ...statements]) await runSql(url, statement);
+  expect(await runSql(url, "select next_memo_number()::int as id")).toEqual([{ id: 5001 }]);
+});
+
+test("JSON is read from inside its envelope, and its secrets and privileges are held back", () => {
+  const text = `{"data": [{"id": 1.0, "api_key": "k", "isAdmin": true, "login": {"password": "p"}, "name": "a"}], "total": 1}`;
+  const { fields, examples } = modelOfJson(text, namesFor(NO_FILES, "users"));
+  expect(fields.map(({ name, type, role }) => [name, type, role?.kind])).toEqual([
+    ["id", "number", undefined],
+    ["api_key", "string", "secret"],
+    ["isAdmin", "boolean", "privilege"],
+    ["login", "unknown", "secret"],
+    ["name", "string", undefined],
+  ]);
+  expect(examples.sent).toEqual({ api_key: "secret", login: { password: "secret" }, name: "a" });
 });
 
 test("features from a dump and from JSON pass just ci, with arbitrary input too, until a table type drifts", () => {
@@ -60,10 +112,18 @@ test("features from a dump and from JSON pass just ci, with arbitrary input too,
     /zip: text\n.*kg: a number\n.*gone: a day, or null\n.*mail: an email address, optional/s,
   );
   just(service, "feature", "keycards", "--from", BOOKINGS);
-  for (const name of ["bookings", "keycards"])
+  expect(just(service, "feature", "members", "--from", resolve(TEAMS))).toMatch(
+    /password_hash is taken for a secret.*is_admin is taken for a privilege.*reference to auth.users.*WARNING.*--tenant team_id=/s,
+  );
+  just(service, "feature", "memos", "--from", resolve(TEAMS), "--tenant", "team_id=team");
+  expect(read(service, "test/memos.test.ts")).toMatch(
+    /memberId: .*toBe\(409\).*parentId: body.id/s,
+  );
+  cpSync("test/template/fixtures/conventions.txt", join(service, "test/conventions.test.ts"));
+  for (const name of ["bookings", "keycards", "members"])
     expect(read(service, `test/${name}.test.ts`)).toContain("is created, read");
   cpSync("test/template/fixtures/arbitrary.txt", join(service, "test/arbitrary.test.ts"));
-  run(service, "node_modules/.bin/prettier", "--write", "test/arbitrary.test.ts");
+  run(service, "node_modules/.bin/prettier", "--write", "test");
   edit(
     service,
     "knip.json",
@@ -73,6 +133,7 @@ test("features from a dump and from JSON pass just ci, with arbitrary input too,
   run(service, "node_modules/.bin/prettier", "--write", "knip.json");
   just(service, "ci");
 
+  edit(service, "src/features/bookings/tables.ts", /^.*\n/, "");
   edit(
     service,
     "src/features/bookings/tables.ts",
@@ -102,6 +163,11 @@ test("JSON works with no database, and SQL says that it does not", () => {
   );
   run(minimal, "node_modules/.bin/eslint", "src/features");
   just(minimal, "test", "parcels|news");
+
+  edit(minimal, "src/features/news/contract.ts", "Read one", "Show one");
+  commit(minimal);
+  expect(attempt(minimal, JUST, ["remove", "news"]).output).toContain("has work of yours in it");
+  expect(just(minimal, "remove", "parcels")).toContain("Removed parcels");
 });
 
 test.each([
@@ -114,9 +180,8 @@ test.each([
 });
 
 test("singulars are right", () => {
-  const tree = new Map([["src/init/wire.ts", ""]]);
   const singulars = ["movies", "caches", "series", "news", "line-statuses"].map(
-    (name) => namesFor(tree, name).Thing,
+    (name) => namesFor(NO_FILES, name).Thing,
   );
   expect(singulars).toEqual(["Movie", "Cache", "Series", "News", "LineStatus"]);
 });

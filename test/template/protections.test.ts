@@ -46,6 +46,14 @@ test.each([
     "$1.catch(() => undefined);",
   ],
   [
+    "a 503 for a refused connection",
+    "refused login",
+    "outages answered with a 500",
+    "src/database/errors.ts",
+    "new UnavailableError(",
+    "new InternalError(",
+  ],
+  [
     "the drain",
     "rolling restart",
     "requests that failed in the rolling restart",

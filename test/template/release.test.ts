@@ -8,31 +8,40 @@ import { runBundle, startProcess } from "../support/process";
 import { addProduct } from "../support/products";
 import { until } from "../support/until";
 import { grow } from "./owner";
-import { commit, copyOfTemplate, create, edit, just, read, run } from "./support";
+import { commit, copyOfTemplate, create, edit, just, read, run, withPackages } from "./support";
 
 jest.setTimeout(900_000);
 
-/** The release that wrote format 1. */
-const RELEASE = "f6de783";
+/** The releases that wrote each format. */
+const RELEASES = { 1: "f6de783", 2: "22fca01" };
 
-let release, current;
+const releases = {};
+let current;
 beforeAll(() => {
-  release = tempDir();
-  run(release, "git", "clone", "--quiet", resolve("."), ".");
-  run(release, "git", "checkout", "--quiet", "-B", "main", RELEASE);
-  run(release, "npm", "ci", "--prefer-offline", "--no-audit");
-  run(release, "npm", "run", "build");
+  for (const [format, name] of Object.entries(RELEASES)) {
+    const release = (releases[format] = tempDir());
+    run(release, "git", "clone", "--quiet", resolve("."), ".");
+    run(release, "git", "checkout", "--quiet", "-B", "main", name);
+    run(release, "npm", "ci", "--prefer-offline", "--no-audit");
+    run(release, "npm", "run", "build");
+  }
 
   // This work tree, as a later commit of that repository.
   current = copyOfTemplate();
   rmSync(join(current, ".git"), { recursive: true });
-  cpSync(join(release, ".git"), join(current, ".git"), { recursive: true });
+  cpSync(join(releases[2], ".git"), join(current, ".git"), { recursive: true });
   commit(current);
 });
 
-test.each(["embedded", "server"])(
-  "the %s data of format 1 opens whole: rows, keys, cursors and queued jobs",
-  async (kind) => {
+test.each(
+  [1, 2].flatMap((format) => [
+    ["embedded", format],
+    ["server", format],
+  ]),
+)(
+  "the %s data of format %i opens whole: rows, keys, cursors, queued jobs and files",
+  async (kind, format) => {
+    const release = releases[format];
     const [receiver, build] = [await startFakeServer(), join(release, "dist/index.js")];
     const database = kind === "server" ? (await ownPostgres()).env : { DATABASE_URL: "" };
     const env = { ...database, ...webhookEnv(receiver), DATA_DIR: tempDir() };
@@ -43,6 +52,9 @@ test.each(["embedded", "server"])(
     const order = (await old.post("/orders", request)).body;
     const next = `/products?limit=1&cursor=${(await old.get("/products?limit=1")).body.nextCursor}`;
     const page = (await old.get(next)).body;
+    const body = new FormData();
+    body.set("file", new File(["kept"], "a.txt"));
+    const file = format > 1 && (await old.post("/files", { token, body })).body;
     await old.kill("SIGTERM");
 
     const service = await startProcess(env);
@@ -52,37 +64,43 @@ test.each(["embedded", "server"])(
       (await service.get(next)).body,
     ]).toEqual([[order], page]);
     expect(JSON.parse((await until(() => receiver.requests[0])).body).data).toEqual(order);
+    if (file) expect((await service.get(`/files/${file.id}`, { token })).text).toBe("kept");
     await service.kill("SIGTERM");
     expect((await runBundle(env, ["migrate"], { build }).exited).code).toBe(0);
   },
 );
 
-test("the release's own features, wiring and black-box tests compile and run on this foundation", () => {
-  const mixed = copyOfTemplate();
-  for (const folder of ["features", "init"])
-    rmSync(join(mixed, "src", folder), { recursive: true });
-  const own = [
-    "src/features",
-    "src/init",
-    "src/app.ts",
-    "src/commands.ts",
-    "src/index.ts",
-    "src/shutdown.ts",
-    "test",
-  ];
-  for (const path of own) cpSync(join(release, path), join(mixed, path), { recursive: true });
-  for (const name of ["codecs", "dotenv", "lifecycle", "textFile", "variables"])
-    cpSync(`src/init/${name}.ts`, join(mixed, `src/init/${name}.ts`));
-  run(mixed, process.execPath, "node_modules/.bin/tsc");
-  just(mixed, "test", "test/(client|errors|hello|input|orders|products|server).test");
-});
+test.each([1, 2])(
+  "the features, wiring and black-box tests of release %i compile and run on this foundation",
+  (format) => {
+    const [release, mixed] = [releases[format], copyOfTemplate()];
+    for (const folder of ["features", "init"])
+      rmSync(join(mixed, "src", folder), { recursive: true });
+    const own = [
+      "src/features",
+      "src/init",
+      "src/app.ts",
+      "src/commands.ts",
+      "src/index.ts",
+      "src/shutdown.ts",
+      "test",
+    ];
+    for (const path of own) cpSync(join(release, path), join(mixed, path), { recursive: true });
+    for (const name of ["codecs", "dotenv", "lifecycle", "textFile", "variables"])
+      cpSync(`src/init/${name}.ts`, join(mixed, `src/init/${name}.ts`));
+    edit(mixed, "tsconfig.json", ', "tools"', "");
+    run(mixed, process.execPath, "node_modules/.bin/tsc");
+    just(mixed, "test", "test/(client|errors|hello|input|orders|products|server).test");
+  },
+);
 
 test.each([
   [[], "ci"],
   [["--minimal"], "check"],
 ])(
-  "a service that the release made with %j updates twice, with no conflict and no new part",
+  "a service that the first release made with %j updates twice, with no conflict and no new part",
   (flags, recipe) => {
+    const release = releases[1];
     const service = create(release, ...flags);
     // The update runs on the packages that the service has.
     run(service, "ln", "-s", join(release, "node_modules"));
@@ -110,3 +128,20 @@ test.each([
     expect([missing(), read(service, "src/http/server.ts").includes("75_000")]).toEqual([[], true]);
   },
 );
+
+test("a service that the second release made updates with no conflict, and its old feature goes on", () => {
+  const service = create(releases[2]);
+  run(service, "ln", "-s", join(releases[2], "node_modules"));
+  const missing = grow(service);
+  just(service, "update-template", "--from", current);
+  commit(service);
+  expect([missing(), existsSync(join(service, "src/features/menus"))]).toEqual([[], false]);
+
+  rmSync(join(service, "node_modules"));
+  withPackages(service);
+  just(service, "check");
+  just(service, "test", "invoices|products|database.tables");
+  expect(just(service, "migration", "invoices", "alter table invoices add due date")).toContain(
+    "kept by hand",
+  );
+});

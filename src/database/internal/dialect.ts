@@ -9,7 +9,7 @@ import pg from "pg";
 import { Connection, type Shared } from "../connection";
 import { parameterWriter } from "../parameters";
 import { statementNames } from "../prepared";
-import type { Source } from "./client";
+import type { Source } from "./source";
 import { rowReader } from "./rows";
 
 interface Options {

@@ -1,7 +1,7 @@
 import pg from "pg";
 import { InternalError } from "../../errors";
 import { arrayParser, type Parse, parserOf } from "../values";
-import type { Field, Reply } from "./client";
+import type { Field, Reply } from "./source";
 
 /** Runs a query of our own on the connection that gave the rows. Its values come as text. */
 type LookUp = (text: string) => Promise<Reply>;

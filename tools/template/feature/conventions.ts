@@ -13,7 +13,7 @@ const fallbackFor = ({ column, type }: Field): string =>
 export const withRole = (
   field: Field,
   role: Role,
-  { isKey = false, hasDefault = false },
+  { isKey, hasDefault = false }: { isKey: boolean; hasDefault?: boolean },
 ): Field => {
   const [isRequired, closed] = [
     field.input === "required",
