@@ -1,43 +1,14 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Consumer, Message, MessagesStream } from "@platformatic/kafka";
-import { deadLettersOf, type Inbox, receive } from "./inbox";
-import { inTime, persistently } from "./kafka";
+import type { Consumer, Message } from "@platformatic/kafka";
+import { logging } from "../logging";
+import { type Inbox, receive } from "./inbox";
+import { pause, persistently } from "./kafka";
+import { countPartitions } from "./offsets";
+import { chunksOf, commit, openStream } from "./stream";
 
-type Stream = MessagesStream<Buffer, Buffer, Buffer, Buffer>;
+export { replay } from "./replay";
 
-const CHUNK = 200;
-
-/** What has arrived, up to a chunk at a time. No more is fetched while much is waiting. */
-async function* chunksOf(stream: Stream): AsyncIterable<Message[]> {
-  let chunk: Message[] = [];
-  for await (const message of stream) {
-    if (chunk.push(message) < CHUNK && stream.readableLength > 0) continue;
-    yield chunk;
-    chunk = [];
-  }
-}
-
-const openStream = (consumer: Consumer, topic: string): Promise<Stream> =>
-  consumer.consume({
-    topics: [topic],
-    mode: "committed",
-    fallbackMode: "earliest",
-    autocommit: false,
-    maxWaitTime: 500,
-    maxBytes: 2 ** 20,
-    highWaterMark: CHUNK,
-  });
-
-/** A message's own `commit` ends the stream when a rebalance refuses it, and may never settle. */
-const commit = (consumer: Consumer, messages: readonly Message[]): Promise<void> =>
-  consumer.commit({
-    offsets: messages.map(({ topic, partition, offset, leaderEpoch }) => ({
-      topic,
-      partition,
-      offset: offset + 1n,
-      leaderEpoch,
-    })),
-  });
+const COUNT_PARTITIONS_EVERY_MS = 5000;
 
 /** A commit that is lost only brings repeats, which the inbox knows. */
 const commitIfPossible = async (consumer: Consumer, done: readonly Message[]): Promise<void> => {
@@ -76,76 +47,77 @@ const partitionsOf = (chunk: readonly Message[]): Message[][] =>
     chunk.filter(({ partition }) => partition === number),
   );
 
-/** A consumer for each topic, so that one which waits holds up no other. */
-export const consume = (
+/** Resolves when the topic no longer has `known` partitions, or when the signal fires. */
+const untilPartitionsChange = async (
+  consumer: Consumer,
+  topic: string,
+  known: number,
+  signal: AbortSignal,
+): Promise<void> => {
+  for (;;) {
+    await pause(COUNT_PARTITIONS_EVERY_MS, signal);
+    if (signal.aborted) return;
+    const partitions = await countPartitions(consumer, topic).catch(() => known);
+    if (partitions !== known) return logging.info({ topic, partitions }, "found new partitions");
+  }
+};
+
+/**
+ * Reads as a member of the group, until the signal fires or the topic gains partitions. Kafka hands
+ * those out only in a rebalance, which leaving the group brings about.
+ */
+const readAsMember = async (
+  inbox: Inbox,
+  consumer: Consumer,
+  topic: string,
+  stopping: AbortSignal,
+): Promise<void> => {
+  // A member whose topic is missing would make the group's leader fail, so this comes first.
+  const known = await countPartitions(consumer, topic);
+  const stream = await openStream(consumer, topic);
+  const leaving = new AbortController();
+  const signal = AbortSignal.any([stopping, leaving.signal]);
+  if (signal.aborted) return;
+  signal.addEventListener("abort", () => stream.destroy());
+  // The client reports here what it cannot recover from.
+  consumer.on("error", (error: Error) => stream.destroy(error));
+  void untilPartitionsChange(consumer, topic, known, signal).then(() => leaving.abort());
+  try {
+    for await (const chunk of chunksOf(stream)) {
+      const lasts = await Promise.all(
+        partitionsOf(chunk).map((messages) => handleInOrder(inbox, topic, messages, signal)),
+      );
+      const done = lasts.filter((message) => message !== undefined);
+      await commitIfPossible(consumer, done);
+    }
+    throw new Error("The stream of messages ended.");
+  } catch (error) {
+    if (!leaving.signal.aborted) throw error;
+  } finally {
+    leaving.abort();
+  }
+};
+
+/**
+ * Each topic has a member of its own in the group, so that one which waits holds up no other.
+ * `watch` is deprecated: the lag no longer depends on a member.
+ */
+export const consume = async (
   inbox: Inbox,
   topic: string,
   signal: AbortSignal,
-  watch: (consumer: Consumer) => void,
-): Promise<unknown> =>
-  persistently(`consume ${topic}`, signal, async () => {
-    const consumer = inbox.kafka.consumerIn(inbox.group);
-    let end = (): void => undefined;
-    try {
-      watch(consumer);
-      const stream = await openStream(consumer, topic);
-      end = () => void stream.destroy();
-      if (signal.aborted) return;
-      signal.addEventListener("abort", end);
-      // The client reports here what it cannot recover from.
-      consumer.on("error", (error: Error) => stream.destroy(error));
-      for await (const chunk of chunksOf(stream)) {
-        const lasts = await Promise.all(
-          partitionsOf(chunk).map((messages) => handleInOrder(inbox, topic, messages, signal)),
-        );
-        const done = lasts.filter((message) => message !== undefined);
-        await commitIfPossible(consumer, done);
+  watch?: (consumer: Consumer) => void,
+): Promise<void> => {
+  while (!signal.aborted)
+    await persistently(`consume ${topic}`, signal, async () => {
+      const consumer = inbox.kafka.consumerIn(inbox.group);
+      try {
+        watch?.(consumer);
+        await readAsMember(inbox, consumer, topic, signal);
+      } catch (error) {
+        if (!signal.aborted) throw error;
+      } finally {
+        await consumer.close(true).catch(() => undefined);
       }
-      throw new Error("The stream of messages ended.");
-    } catch (error) {
-      if (!signal.aborted) throw error;
-    } finally {
-      signal.removeEventListener("abort", end);
-      await consumer.close(true).catch(() => undefined);
-    }
-  });
-
-/** Handles the dead letters that are there now. One that fails again goes to the end of its topic. */
-export const replay = async (
-  inbox: Inbox,
-  topic: string,
-): Promise<{ replayed: number; failed: number }> => {
-  const [dead, consumer] = [
-    deadLettersOf(topic, inbox.group),
-    inbox.kafka.consumerIn(`${inbox.group}.replay`),
-  ];
-  const counts = { replayed: 0, failed: 0 };
-  try {
-    const offsetsAt = async (timestamp: bigint): Promise<bigint[]> =>
-      (await inTime(consumer.listOffsets({ topics: [dead], timestamp }))).get(dead) ?? [];
-    const [starts, ends] = [await offsetsAt(-2n), await offsetsAt(-1n)];
-    const committed =
-      (
-        await consumer.listCommittedOffsets({
-          topics: [{ topic: dead, partitions: [...ends.keys()] }],
-        })
-      ).get(dead) ?? [];
-    const open = new Set(
-      [...ends.entries()].flatMap(([partition, end]) =>
-        end > (starts[partition] ?? 0n) && end > (committed[partition] ?? 0n) ? [partition] : [],
-      ),
-    );
-    if (open.size === 0) return counts;
-
-    for await (const message of await openStream(consumer, dead)) {
-      if (!open.has(message.partition)) continue;
-      counts[(await receive(inbox, topic, message)) === "dead_letter" ? "failed" : "replayed"]++;
-      await commit(consumer, [message]);
-      if (message.offset + 1n >= (ends[message.partition] ?? 0n)) open.delete(message.partition);
-      if (open.size === 0) break;
-    }
-    return counts;
-  } finally {
-    await consumer.close(true);
-  }
+    });
 };

@@ -7,7 +7,9 @@ import { consume, replay } from "./consumer";
 import type { Declared, EventType } from "./event";
 import { expireInbox, type Handler, type Inbox, toHandler } from "./inbox";
 import { type EventsConfig, type Kafka, openKafka, pause, persistently, reasonOf } from "./kafka";
+import { lagReader } from "./offsets";
 import { type Backlog, backlogOf, relay, retryRefused, store } from "./outbox";
+import { describeReplay } from "./replay";
 
 /** On a transaction's session, the event exists only if the transaction commits. */
 export type Publish<A> = (session: Session) => (data: A) => Result<unknown>;
@@ -46,10 +48,12 @@ export const createEvents = (
   const [{ session }, isOn] = [database, Boolean(config.brokers?.length)];
   const declared: Declared[] = [];
   const handlers = new Map<string, Handler>();
-  const consumers = new Map<string, Consumer>();
   const stopping = new AbortController();
   const running: Promise<unknown>[] = [];
   let kafka: Kafka | undefined;
+  // It never joins the group, so it can read the lag while no member works.
+  let onlooker: Consumer | undefined;
+  let readLag: ReturnType<typeof lagReader> | undefined;
 
   const topicsTo = (wanted: Declared["action"]): string[] => [
     ...new Set(declared.filter(({ action }) => action === wanted).map(({ topic }) => topic)),
@@ -68,15 +72,8 @@ export const createEvents = (
       await persistently("expire the inbox", signal, () => expireInbox(session));
   };
 
-  const lagOf = async ([topic, consumer]: [string, Consumer]): Promise<{
-    topic: string;
-    lag: number;
-  }> => {
-    const partitions = (await consumer.getLag({ topics: [topic] })).get(topic) ?? [];
-    return { topic, lag: partitions.reduce((sum, lag) => sum + Math.max(0, Number(lag)), 0) };
-  };
   if (isOn) observer?.watchOutbox(() => backlogOf(session));
-  if (isOn) observer?.watchLag(() => Promise.all([...consumers].map(lagOf)));
+  if (isOn) observer?.watchLag(async () => (await readLag?.()) ?? []);
 
   return {
     declared,
@@ -93,11 +90,13 @@ export const createEvents = (
     work: async ({ consuming } = { consuming: true }) => {
       if (!isOn) return;
       const [inbox, { signal }] = [await openInbox(), stopping];
+      const subscribed = consuming ? topicsTo("receive") : [];
+      onlooker = inbox.kafka.consumerIn(config.group);
+      readLag = lagReader(onlooker, subscribed);
       withContext(undefined, () => {
         for (const topic of topicsTo("send"))
           running.push(relay(session, inbox.kafka, topic, signal));
-        for (const topic of consuming ? topicsTo("receive") : [])
-          running.push(consume(inbox, topic, signal, (consumer) => consumers.set(topic, consumer)));
+        for (const topic of subscribed) running.push(consume(inbox, topic, signal));
         running.push(expire());
       });
     },
@@ -107,14 +106,12 @@ export const createEvents = (
         `Events that were set aside, and are in the outbox again: ${await retryRefused(session)}`,
       ];
       for (const topic of topicsTo("receive")) {
-        const { replayed, failed } = await replay(await openInbox(), topic).catch(
-          (cause: unknown) => {
-            throw new SetupError(`Cannot replay the dead letters of ${topic}: ${reasonOf(cause)}`, {
-              cause,
-            });
-          },
-        );
-        lines.push(`Dead letters of ${topic}: ${replayed} replayed, ${failed} failed again`);
+        const counts = await replay(await openInbox(), topic).catch((cause: unknown) => {
+          throw new SetupError(`Cannot replay the dead letters of ${topic}: ${reasonOf(cause)}`, {
+            cause,
+          });
+        });
+        lines.push(describeReplay(topic, counts));
       }
       return lines.join("\n");
     },
@@ -122,7 +119,7 @@ export const createEvents = (
       stopping.abort();
       const waiting = new AbortController();
       await Promise.race([
-        Promise.all(running).then(() => kafka?.close()),
+        Promise.all(running).then(() => Promise.all([kafka?.close(), onlooker?.close()])),
         pause(STOP_WAIT_MS, waiting.signal),
       ]);
       waiting.abort();

@@ -3,13 +3,14 @@ import type { Message } from "@platformatic/kafka";
 import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
-import { sql } from "kysely";
+import { type RawBuilder, sql } from "kysely";
 import * as c from "../codec";
 import { type Database, queriesOn, type Session } from "../database";
 import { type AppError, type Result, UnprocessableError } from "../errors";
 import { logging, withContext } from "../logging";
+import { bury, headersOf } from "./deadLetters";
 import type { EventType } from "./event";
-import { isNeverAccepted, type Kafka } from "./kafka";
+import type { Kafka } from "./kafka";
 
 export type Outcome = "handled" | "repeat" | "skipped" | "dead_letter";
 
@@ -54,18 +55,24 @@ export const toHandler =
       ),
     );
 
+/** A replay that has lost its offsets meets old dead letters again, so their records never expire. */
+const record = (id: string, isReplay: boolean): RawBuilder<unknown> =>
+  isReplay
+    ? sql`with kept as (update event_inbox set handled_at = 'infinity' where id = ${id})
+        insert into event_inbox values (${id}, 'infinity') on conflict do nothing`
+    : sql`insert into event_inbox values (${id}) on conflict do nothing`;
+
 /** The record and the work share a transaction. A concurrent repeat waits here for the first. */
 const once = (
   database: Database,
   name: string,
+  isReplay: boolean,
   work: (session: Session) => Result<unknown>,
 ): Result<Outcome> => {
   const id = createHash("sha256").update(name).digest("hex").slice(0, 32);
   return database.transaction((session) => session)((session) =>
     pipe(
-      queriesOn(session)((db) =>
-        sql`insert into event_inbox values (${id}) on conflict do nothing`.execute(db),
-      ),
+      queriesOn(session)((db) => record(id, isReplay).execute(db)),
       TE.flatMap(({ numAffectedRows }): Result<Outcome> =>
         numAffectedRows ? TE.as(work(session), "handled") : TE.right("repeat"),
       ),
@@ -77,7 +84,7 @@ const apply = (
   inbox: Inbox,
   topic: string,
   headers: ReadonlyMap<string, string>,
-  value: Buffer | undefined,
+  { topic: foundIn, value }: Message,
 ): Result<Outcome> => {
   const [type, id] = [headers.get("ce_type"), headers.get("ce_id")];
   const handler = type ? inbox.handlerFor(topic, type) : undefined;
@@ -88,40 +95,14 @@ const apply = (
       new UnprocessableError("The message lacks the CloudEvents header ce_type or ce_id."),
     );
   const name = JSON.stringify([topic, headers.get("ce_source"), id]);
-  return TE.flatMap(TE.fromEither(handler(value)), (work) => once(inbox.database, name, work));
-};
-
-const headersOf = (message: Message): [Buffer, Buffer][] => {
-  // A header may have no value.
-  const entries: readonly (readonly [Buffer, Buffer | undefined])[] = message.headerEntries;
-  return entries.map(([name, text = Buffer.alloc(0)]) => [name, text]);
-};
-
-/** One that the broker will not take goes without its bytes, so that it cannot stop its topic. */
-const bury = async (
-  { kafka, group }: Inbox,
-  topic: string,
-  message: Message,
-  reason: string,
-): Promise<void> => {
-  const { key, value, partition, offset } = message;
-  const notes = Object.entries({
-    dead_letter_reason: reason.slice(0, 1000),
-    dead_letter_origin: `${message.topic}/${partition}/${offset}`,
-  }).map(([name, text]): [Buffer, Buffer] => [Buffer.from(name), Buffer.from(text)]);
-  const own = headersOf(message).filter(([name]) => !String(name).startsWith("dead_letter_"));
-  const place = { topic: deadLettersOf(topic, group) };
-  await kafka
-    .send([{ ...place, key, value, headers: new Map([...own, ...notes]) }], "gzip")
-    .catch((error: unknown) => {
-      if (!isNeverAccepted(error)) throw error;
-      return kafka.send([{ ...place, value: Buffer.alloc(0), headers: new Map(notes) }]);
-    });
+  return TE.flatMap(TE.fromEither(handler(value)), (work) =>
+    once(inbox.database, name, foundIn !== topic, work),
+  );
 };
 
 /** Throws if the message is to be tried again. `topic` is where it was first sent. */
 export const receive = (inbox: Inbox, topic: string, message: Message): Promise<Outcome> => {
-  const { value, partition, offset } = message;
+  const { partition, offset } = message;
   const headers = new Map(headersOf(message).map(([name, text]) => [String(name), String(text)]));
   const [traceparent = "", tracestate] = [headers.get("traceparent"), headers.get("tracestate")];
   const context = {
@@ -134,10 +115,10 @@ export const receive = (inbox: Inbox, topic: string, message: Message): Promise<
   };
 
   const run = async (): Promise<Outcome> => {
-    const result = await apply(inbox, topic, headers, value)();
+    const result = await apply(inbox, topic, headers, message)();
     if (E.isRight(result)) return result.right;
     if (result.left.retryable) throw result.left;
-    await bury(inbox, topic, message, result.left.message);
+    await bury(inbox.kafka, deadLettersOf(topic, inbox.group), message, result.left.message);
     logging.error({ topic, partition, offset, err: result.left }, "made a dead letter");
     return "dead_letter";
   };

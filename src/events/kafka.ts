@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Client from "@platformatic/kafka";
-import { isArray } from "../codec";
-import { propertyOf } from "../errors";
 import { logging, type Secret } from "../logging";
+import { assignToReaders } from "./assigner";
+import { reasonOf } from "./failures";
+import { sendWithinLimits } from "./send";
+
+export { inTime, isNeverAccepted, reasonOf } from "./failures";
 
 export interface EventsConfig {
   /** Without them, nothing is published or consumed. */
@@ -25,17 +28,6 @@ export interface Kafka {
   readonly close: () => Promise<void>;
 }
 
-const SILENCE_MS = 10_000;
-
-/** The client itself waits over a minute for a broker that has gone silent. */
-export const inTime = async <A>(call: Promise<A>): Promise<A> => {
-  const answered = new AbortController();
-  const silence = sleep(SILENCE_MS, undefined, { signal: answered.signal }).then(() => {
-    throw new Error(`No broker of KAFKA_BROKERS answered within ${SILENCE_MS} ms.`);
-  });
-  return Promise.race([call, silence]).finally(() => answered.abort());
-};
-
 export const openKafka = async (config: EventsConfig): Promise<Kafka> => {
   const { compatibilityPartitioner, Consumer, Producer } = await import("@platformatic/kafka");
   const { brokers = [], source, tls, ca, mechanism, username, password } = config;
@@ -52,33 +44,22 @@ export const openKafka = async (config: EventsConfig): Promise<Kafka> => {
   };
   // Only this partitioner puts a key where the Java client does.
   const producer = new Producer({ ...common, acks: -1, partitioner: compatibilityPartitioner });
+  const consumerIn = (groupId: string): Client.Consumer =>
+    new Consumer({
+      ...common,
+      groupId,
+      partitionAssigner: assignToReaders,
+      sessionTimeout: 10_000,
+      rebalanceTimeout: 15_000,
+      heartbeatInterval: 1000,
+    });
+  const onlooker = consumerIn(config.group);
   return {
-    send: (messages, compression) =>
-      inTime(producer.send({ messages, ...(compression && { compression }) })),
-    consumerIn: (groupId) =>
-      new Consumer({
-        ...common,
-        groupId,
-        sessionTimeout: 10_000,
-        rebalanceTimeout: 15_000,
-        heartbeatInterval: 1000,
-      }),
-    close: () => producer.close(),
+    send: sendWithinLimits(producer, onlooker),
+    consumerIn,
+    close: async () => void (await Promise.all([producer.close(), onlooker.close()])),
   };
 };
-
-/** The client nests its errors, and the innermost say what is wrong. */
-export const reasonOf = (error: unknown): string => {
-  const [errors, cause, id] = ["errors", "cause", "apiId"].map((name) => propertyOf(error, name));
-  if (isArray(errors) && errors.length > 0) return [...new Set(errors.map(reasonOf))].join("; ");
-  const own = [id, propertyOf(error, "message")].filter(Boolean).join(": ");
-  if (own.includes("closed while waiting for ready"))
-    return `${own} Check KAFKA_TLS and the SASL variables.`;
-  return cause ? `${own} ${reasonOf(cause)}` : own;
-};
-
-export const isNeverAccepted = (error: unknown): boolean =>
-  /MESSAGE_TOO_LARGE|RECORD_LIST_TOO_LARGE|INVALID_RECORD/.test(reasonOf(error));
 
 export const pause = (ms: number, signal: AbortSignal): Promise<unknown> =>
   sleep(ms, undefined, { signal }).catch(() => undefined);

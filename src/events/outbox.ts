@@ -7,8 +7,9 @@ import { InternalError, type Result } from "../errors";
 import { currentContext, logging } from "../logging";
 import type { EventType } from "./event";
 import { isNeverAccepted, type Kafka, pause, persistently, reasonOf } from "./kafka";
+import { BYTES_PER_MESSAGE, MAX_MESSAGES_BYTES } from "./send";
 
-/** With its headers, that is within a broker's default limit for a batch. */
+/** With its headers, an event of this size still fits in a request. */
 const MAX_BYTES = 900_000;
 const BATCH = 500;
 const POLL_MS = 100;
@@ -68,8 +69,10 @@ const claim = async (session: Session, topic: string, holder: string): Promise<R
       returning topic
     )
     select id, key, value, headers from (
-      select *, sum(octet_length(value) + 400) over (order by id rows between unbounded preceding and 1 preceding) as before from waiting
-    ) as sized, lease where coalesce(before, 0) < ${sql.lit(MAX_BYTES / 2)} order by id`.execute(
+      select *, row_number() over (order by id) as place,
+        sum(octet_length(key) + octet_length(value) + octet_length(headers::text) + ${sql.lit(BYTES_PER_MESSAGE)}) over (order by id) as bytes
+      from waiting
+    ) as sized, lease where place = 1 or bytes <= ${sql.lit(MAX_MESSAGES_BYTES)} order by id`.execute(
     session,
   );
   return rows;

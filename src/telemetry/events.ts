@@ -41,6 +41,6 @@ export const observeEvents = ({ registry, tracing }: Telemetry): EventsObserver 
         "topic",
         read,
         ({ topic }) => topic,
-      )("events_consumer_lag", "Messages that wait in this replica's partitions.", "lag"),
+      )("events_consumer_lag", "Messages that wait for the group, over all replicas.", "lag"),
   };
 };
