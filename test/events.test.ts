@@ -1,3 +1,4 @@
+import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
@@ -84,4 +85,28 @@ test("a dead letter that is too large goes without its bytes, and says where the
   };
   expect(await receive(inbox, "notes", message)).toBe("dead_letter");
   expect(sent).toContain("dead_letter_origin,notes/2/7");
+});
+
+test("a dead letter that is replayed again after the inbox has expired has no second effect", async () => {
+  const inbox = {
+    database,
+    group: "us",
+    handlerFor: () => () => E.right(() => TE.right(undefined)),
+    observe: (_topic, run) => run(),
+  };
+  const from = (topic, ce_id) => {
+    const headerEntries = Object.entries({ ce_type: "noted", ce_id });
+    return receive(inbox, "notes", { topic, partition: 0, offset: 0n, headerEntries });
+  };
+  const replayBoth = async () => [
+    await from("notes.us.dead-letters", "only dead"),
+    await from("notes.us.dead-letters", "sent again"),
+  ];
+  await from("notes", "sent again");
+  expect(await replayBoth()).toEqual(["handled", "repeat"]);
+  await sql`update event_inbox set handled_at = handled_at - interval '15 days'`.execute(
+    database.session,
+  );
+  await expireInbox(database.session);
+  expect(await replayBoth()).toEqual(["repeat", "repeat"]);
 });

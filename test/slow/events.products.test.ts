@@ -57,11 +57,9 @@ test("a replica goes on after the broker failed in a rebalance, with a message i
   const { kafka, first, starting, finishMessage, stockAfterOneMoreEach } = await startRebalance();
   await until(() => kafka.seen.toldToRejoin);
   await (await starting).kill("SIGKILL");
-  const { target } = kafka.proxy;
-  kafka.proxy.target = 1;
-  kafka.proxy.cut();
+  const reconnect = kafka.disconnect();
   await finishMessage();
   await first.logged(CONSUMER_FAILED);
-  kafka.proxy.target = target;
+  reconnect();
   expect(await stockAfterOneMoreEach()).toBe(5);
 });

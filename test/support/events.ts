@@ -5,13 +5,13 @@ import { afterThisFile } from "./cleanup";
 import { correctMock } from "./events.corrections";
 import { until } from "./until";
 
-/** librdkafka's mock cluster, inside kcat, with kcat as the other party. */
+/** librdkafka's mock cluster of three brokers, inside kcat, with kcat as the other party. */
 export const startKafka = async () => {
   const mock = spawn("kcat", [
     "-b",
     "127.0.0.1:1",
     "-X",
-    "test.mock.num.brokers=1",
+    "test.mock.num.brokers=3",
     "-C",
     "-t",
     "idle",
@@ -20,8 +20,10 @@ export const startKafka = async () => {
   afterThisFile(() => mock.kill("SIGKILL"));
   let log = "";
   mock.stderr.on("data", (chunk) => (log += chunk));
-  const [address, port] = await until(() => /127\.0\.0\.1:(\d{4,})/.exec(log));
-  const { proxy, seen } = await correctMock(Number(port));
+  const [address] = await until(() => /(127\.0\.0\.1:\d+,){2}127\.0\.0\.1:\d+(?=\s)/.exec(log));
+  const ports = address.split(",").map((broker) => Number(broker.split(":")[1]));
+  const { proxies, seen, rules } = await correctMock(ports);
+  const brokers = proxies.map(({ port }) => `127.0.0.1:${port}`);
 
   const kcat = async (args: string[], input = "") => {
     const running = promisify(execFile)("kcat", ["-b", address, "-q", ...args], {
@@ -33,9 +35,16 @@ export const startKafka = async () => {
   return {
     address,
     kcat,
-    proxy,
+    brokers,
     seen,
-    env: { KAFKA_BROKERS: `127.0.0.1:${proxy.port}` },
+    rules,
+    env: { KAFKA_BROKERS: brokers.join() },
+    /** Cuts every connection and fails new ones, until what it returns is called. */
+    disconnect: () => {
+      const targets = proxies.map(({ target }) => target);
+      for (const proxy of proxies) Object.assign(proxy, { target: 1 }).cut();
+      return () => proxies.forEach((proxy, n) => (proxy.target = targets[n]));
+    },
     pause: () => mock.kill("SIGSTOP"),
     resume: () => mock.kill("SIGCONT"),
     /** Sends one message. Its value may be any text. */
