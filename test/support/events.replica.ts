@@ -1,3 +1,5 @@
+// Jest takes seconds to load the client, which would time out a connection in the middle of a test.
+import "@platformatic/kafka";
 import * as TE from "fp-ts/TaskEither";
 import * as c from "../../src/codec";
 import { unwrap } from "../../src/errors";
