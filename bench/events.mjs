@@ -35,7 +35,7 @@ const store = (size) =>
 await database.query("insert into products select n, 'a', 1, 0 from generate_series(0, 99) n");
 const producer = new Producer({
   clientId: "bench",
-  bootstrapBrokers: [kafka.address],
+  bootstrapBrokers: kafka.address.split(","),
   serializers: stringSerializers,
   autocreateTopics: true,
 });

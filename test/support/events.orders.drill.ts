@@ -3,6 +3,7 @@ import { afterThisFile, tempDir } from "./cleanup";
 import { runSql } from "./database";
 import { ownPostgres } from "./database.server";
 import { startKafka, stockHeaders } from "./events";
+import { createReplica, sendNote } from "./events.replica";
 import { FAULTS } from "./orders.faults";
 import { startLoad } from "./orders.load";
 import { startProcess } from "./process";
@@ -20,7 +21,13 @@ export const runEventsDrill = async (build = undefined) => {
     RATE_LIMIT_PER_MINUTE: "1000000",
   };
   const replicas = await times(2, () => startProcess(env, { build }));
-  const token = await tokenFor(await wireWith({ env }));
+  const wired = await wireWith({ env });
+  // The service reads one topic. These share its group and read others, as a later release might.
+  const readers = [["returns"], ["returns", "reviews"]].map((topics) =>
+    createReplica(wired, kafka, { topics }),
+  );
+  await Promise.all(readers.map(({ work }) => work()));
+  const token = await tokenFor(wired);
   const [inbound, ...skus] = await times(4, (n) =>
     addProduct(replicas[0], token, { stock: n * 1e6 }),
   );
@@ -46,11 +53,16 @@ export const runEventsDrill = async (build = undefined) => {
       ),
     );
 
-  await Promise.all([work(), receiveStock()]);
+  let noted = 0;
+  const receiveNotes = () =>
+    times(8, (n) => sendNote(kafka, n < 4 ? "returns" : "reviews", n % 4, String(noted++)));
+  const receive = () => Promise.all([receiveStock(), receiveNotes()]);
+
+  await Promise.all([work(), receive()]);
   await until(() => stockOf(replicas[1], inbound));
   load.phase = "failed commits";
   await FAULTS["failed commits"]({ postgres, load });
-  await receiveStock();
+  await receive();
   kafka.pause();
   await work();
   // It dies with events sent and not acknowledged, and with offsets not committed.
@@ -58,13 +70,17 @@ export const runEventsDrill = async (build = undefined) => {
   replicas[0] = await startProcess(env, { build });
   await work();
   kafka.resume();
-  await Promise.all([work(), receiveStock()]);
+  await Promise.all([work(), receive()]);
   await load.stop();
 
   const query = (text: string) => runSql(postgres.url, text);
   await until(async () => (await query("select from event_outbox")).length === 0, 60_000);
-  await until(async () => (await query("select from event_inbox")).length === received, 90_000);
+  await until(
+    async () => (await query("select from event_inbox")).length === received + noted,
+    90_000,
+  );
   await Promise.all(replicas.map(({ kill }) => kill("SIGTERM")));
+  await Promise.all(readers.map(({ stop }) => stop()));
 
   const orders = new Map(
     (await query("select id, status from orders")).map(({ id, status }) => [id, status]),
@@ -86,5 +102,7 @@ export const runEventsDrill = async (build = undefined) => {
     ).length,
     "events with no order": [...byOrder.keys()].filter((id) => !orders.has(id)).length,
     "units received but not counted once": Math.abs(stock - received),
+    "events of other topics not handled":
+      noted - new Set(readers.flatMap(({ handled }) => handled)).size,
   };
 };
