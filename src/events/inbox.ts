@@ -84,7 +84,7 @@ const apply = (
   inbox: Inbox,
   topic: string,
   headers: ReadonlyMap<string, string>,
-  { topic: foundIn, value }: Message,
+  { topic: foundIn, value }: { topic: string; value: Buffer | undefined },
 ): Result<Outcome> => {
   const [type, id] = [headers.get("ce_type"), headers.get("ce_id")];
   const handler = type ? inbox.handlerFor(topic, type) : undefined;
