@@ -1,7 +1,7 @@
 import { Console } from "node:console";
 import { runEventsDrill } from "../support/events.orders.drill";
 
-test("events survive failed commits, an outage of the broker and a kill, in both directions", async () => {
+test("events survive refused logins, failed commits, an outage and a kill, in both directions", async () => {
   const faults = await runEventsDrill();
   new Console(process.stdout).table(faults);
   expect(Object.entries(faults).filter(([, count]) => count !== 0)).toEqual([]);
