@@ -21,8 +21,8 @@ const chooseParts = (
   return partsIn(template).filter((part) => wanted.includes(part));
 };
 
-/** Turns the template's files into a service's. The same choices always give the same files. */
-export const render = async (template: Tree, choices: Choices): Promise<Tree> => {
+/** A service's files, whose lockfile still lists the packages that have gone. */
+export const renderSources = (template: Tree, choices: Choices): Promise<Tree> => {
   const parts = chooseParts(template, choices);
   const without = partsIn(template).filter((part) => !parts.includes(part));
   const layout = choices.parts ? choices.layout : 1;
@@ -31,5 +31,9 @@ export const render = async (template: Tree, choices: Choices): Promise<Tree> =>
   const named = withIdentity(layout === 1 ? inFormat1Layout(template) : template, choices);
   const pruned = withoutParts(withoutBaggage(named), without);
   const service = layout === 1 ? pruned : asNewService(pruned);
-  return withMatchingLockfile(await formatChanges(template, withJson(service, RECORD, record)));
+  return formatChanges(template, withJson(service, RECORD, record));
 };
+
+/** Turns the template's files into a service's. The same choices always give the same files. */
+export const render = async (template: Tree, choices: Choices): Promise<Tree> =>
+  withMatchingLockfile(await renderSources(template, choices));

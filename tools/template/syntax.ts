@@ -1,7 +1,14 @@
 import ts from "typescript";
 
-export const parse = (text = ""): ts.SourceFile =>
-  ts.createSourceFile("file.ts", text, ts.ScriptTarget.Latest, true);
+// Pruning reads the same texts again in each of its rounds.
+const parsed = new Map<string, ts.SourceFile>();
+
+export const parse = (text = ""): ts.SourceFile => {
+  const file =
+    parsed.get(text) ?? ts.createSourceFile("file.ts", text, ts.ScriptTarget.Latest, true);
+  parsed.set(text, file);
+  return file;
+};
 
 export const nodesIn = (root: ts.Node): ts.Node[] => {
   const nodes: ts.Node[] = [];
