@@ -1,10 +1,10 @@
-import { basename } from "node:path";
 import { packagesIn } from "../imports";
 import { manifestOf } from "../manifest";
 import { belongsTo, tracesOf } from "../parts";
 import { mapFiles, type Tree, withJson, withoutFiles } from "../tree";
 import { pruneCode, pruneExternals, variablesLost } from "./code";
 import { pruneMarkdown } from "./markdown";
+import { mentionsOf } from "./mentions";
 import { pruneYaml } from "./yaml";
 
 interface Removal {
@@ -40,15 +40,6 @@ const withoutPackages = (tree: Tree, packages: ReadonlySet<string>): Tree => {
   );
 };
 
-/** Matches a whole term, so `/orders` is found in `/orders/:id` but not in `/orders-archive`. */
-const mentionOf = (terms: readonly string[]): ((text: string) => boolean) => {
-  const escaped = terms.map((term) =>
-    term.replace(/[^\w\s]/g, "\\$&").replace(/^\w/, "(?<![\\w-])$&"),
-  );
-  const pattern = new RegExp(`(${escaped.join("|")})(?![\\w-])`);
-  return (text) => terms.length > 0 && pattern.test(text);
-};
-
 /** Takes out the files, and every trace of them in code, packages, recipes, settings and docs. */
 export const prune = (
   before: Tree,
@@ -64,13 +55,13 @@ export const prune = (
   );
   const variables = new Set([...variablesLost(before, tree), ...words]);
   const files = [...before.keys()].filter((path) => !tree.has(path));
-  const mentions = mentionOf([
-    ...variables,
-    ...files.map((path) => (path.startsWith("docs/") ? basename(path) : path)),
-    ...[...parts, ...packages].map((name) => `\`${name}\``),
-    ...parts.map((part) => `/${part}`),
-    ...recipes.map((recipe) => `just ${recipe}`),
-  ]);
+  const mentions = mentionsOf({
+    parts,
+    files,
+    packages: [...packages],
+    recipes,
+    words: [...variables],
+  });
 
   tree = withoutPackages(tree, packages);
   tree = mapFiles(tree, /^Justfile$/, (text) =>

@@ -1,4 +1,4 @@
-type Mentions = (text: string) => boolean;
+import type { Mentions } from "./mentions";
 
 const levelOf = (block = ""): number => /^#+(?= )/.exec(block)?.[0].length ?? Infinity;
 
