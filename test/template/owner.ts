@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { readTree } from "../../tools/template/tree";
 import { commit, edit, just, read, run } from "./support";
 
 /** Grows a service as its owner would, and gives a check that all of that work is still there. */
@@ -62,5 +63,6 @@ export const grow = (service: string) => {
   just(service, "generate");
   commit(service);
 
-  return () => own.filter(([path, text]) => !read(service, path).includes(text));
+  return (tree = readTree(service)) =>
+    own.filter(([path, text]) => !tree.get(path)?.includes(text));
 };

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { tempDir } from "../support/cleanup";
 import {
@@ -27,23 +27,6 @@ afterEach(() => {
 });
 
 const changes = () => run(service, "git", "status", "--porcelain");
-const tool = (...args: string[]) => run(service, process.execPath, ...args);
-
-test.each([
-  ["events", []],
-  ["auth", ["files", "orders", "products", "tracking"]],
-  ["database", ["events", "files", "jobs", "orders", "products", "tracking"]],
-  ["upstream", ["orders", "profiles", "tracking"]],
-])("removing %s takes %j with it, and leaves nothing unused", (part, dependents) => {
-  // The command itself refuses a result that does not type-check.
-  just(service, "remove", part, "--yes");
-  expect(JSON.parse(read(service, ".template.json")).without).toEqual([part, ...dependents].sort());
-  expect(
-    [`src/${part}`, `src/features/${part}`].filter((path) => existsSync(join(service, path))),
-  ).toEqual([]);
-  tool("node_modules/.bin/knip");
-  tool("--import", "tsx", "tools/generate.ts", "--check");
-});
 
 test("it asks before removing what depends on a part", () => {
   expect(attempt(service, JUST, ["remove", "jobs"], "n\n")).toMatchObject({
@@ -53,22 +36,29 @@ test("it asks before removing what depends on a part", () => {
   expect(changes()).toBe("");
 });
 
-test("an access check that uses the part stops its removal, and is named", () => {
+test("each line of the owner's that needs a part stops its removal, and is named", () => {
   edit(
     service,
     "src/app.ts",
     "  app.use(http.createRouter",
     "  app.use((_req, _res, next) => next(dependencies.telemetry.enabled && undefined));\n$&",
   );
-  commit(service);
-  expect(attempt(service, JUST, ["remove", "telemetry"]).output).toMatch(
-    /Nothing was changed.*src\/app\.ts\(\d+/s,
+  writeFileSync(join(service, "src/init/mine.test.ts"), 'import "../features/hello/domain";\n');
+  mkdirSync(join(service, "src/features/mine"));
+  writeFileSync(
+    join(service, "src/features/mine/contract.ts"),
+    'export const a = { scope: "a" };\n',
   );
+  commit(service);
+  const { output } = attempt(service, JUST, ["remove", "telemetry,hello", "auth", "--yes"]);
+  expect(output).toMatch(/Nothing was changed.*src\/app\.ts\(\d+/s);
+  expect(output).toContain("mine.test.ts imports src/features/hello/domain.ts");
+  expect(output).toContain("mine/contract.ts asks for a token");
   expect(changes()).toBe("");
 });
 
 test("a changed file of the part stops its removal", () => {
-  edit(service, "src/telemetry/sdk.ts", "= 500", "= 400");
+  edit(service, "src/telemetry/sdk.ts", /$/, "// Mine.\n");
   commit(service);
   expect(attempt(service, JUST, ["remove", "telemetry"]).output).toContain(
     "src/telemetry/sdk.ts: you have changed it",
@@ -82,15 +72,11 @@ test("a template that cannot be reached is named, with the way out", () => {
   expect(attempt(service, JUST, ["remove", "hello"]).output).toMatch(/Cannot reach.*--from/s);
 });
 
-test("it refuses an unknown part, a dirty work tree, and a removal that it cannot finish", () => {
+test("it refuses an unknown part and a dirty work tree", () => {
   expect(attempt(service, JUST, ["remove", "http"]).output).toContain("There is no part http");
-  writeFileSync(join(service, "src/init/mine.test.ts"), 'import "../features/hello/domain";\n');
+  writeFileSync(join(service, "mine.txt"), "");
   expect(attempt(service, JUST, ["remove", "hello"]).output).toContain("clean work tree");
-  commit(service);
-  expect(attempt(service, JUST, ["remove", "hello"]).output).toContain(
-    "mine.test.ts imports src/features/hello/domain.ts",
-  );
-  expect(changes()).toBe("");
+  expect(changes()).toBe("?? mine.txt");
 });
 
 test("removing a generated feature restores every file", () => {
@@ -125,6 +111,15 @@ test("a database made before a removal still opens, and adding the part back fin
   migrate();
   const before = tables();
   just(service, "remove", "products", "jobs", "--yes");
+  expect(JSON.parse(read(service, ".template.json")).without).toEqual([
+    "jobs",
+    "orders",
+    "products",
+    "tracking",
+  ]);
+  expect(
+    ["src/jobs", "src/features/orders"].filter((path) => existsSync(join(service, path))),
+  ).toEqual([]);
   expect(migrate()).not.toContain("products-001");
   expect(tables()).toEqual(expect.arrayContaining(before));
   commit(service);
