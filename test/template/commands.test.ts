@@ -95,21 +95,17 @@ test.each(["class", "routes", "hello", "input", "Line Items"])(
 
 test("update-template keeps edits and removals, and leaves a real conflict as markers", () => {
   const source = copyOfTemplate();
-  const service = withPackages(create(source, "--without", "profiles"));
-  just(service, "remove", "telemetry");
-  edit(service, "src/http/serve/server.ts", "72_000", "90_000");
-  edit(service, "src/http/serve/body.ts", "MAX_DEPTH = 32", "MAX_DEPTH = 8");
+  edit(source, "src/http/serve/body.ts", /$/, "\nexport const LIMIT = 32;\n");
+  commit(source);
+  const service = withPackages(create(source, "--without", "profiles,telemetry"));
+  edit(service, "src/http/serve/server.ts", /^/, "export const mine = 1;\n");
+  edit(service, "src/http/serve/body.ts", "LIMIT = 32", "LIMIT = 8");
   commit(service);
   expect(just(service, "update-template")).toContain("up to date");
 
-  edit(
-    source,
-    "src/http/serve/server.ts",
-    "connectionsCheckingInterval: 500",
-    "connectionsCheckingInterval: 250",
-  );
-  edit(source, "src/http/serve/body.ts", "MAX_DEPTH = 32", "MAX_DEPTH = 64");
-  edit(source, "src/telemetry/sdk.ts", "= 500", "= 400");
+  edit(source, "src/http/serve/server.ts", /$/, "\nexport const theirs = 2;\n");
+  edit(source, "src/http/serve/body.ts", "LIMIT = 32", "LIMIT = 64");
+  edit(source, "src/telemetry/sdk.ts", /^/, "// Later.\n");
   edit(source, "src/init/wire.ts", 'upstream("profiles")', 'upstream("github")');
   edit(source, "package.json", '"test": "jest"', '"test": "jest --verbose"');
   writeFileSync(join(source, "docs/new.md"), "# New\n");
@@ -126,7 +122,7 @@ test("update-template keeps edits and removals, and leaves a real conflict as ma
     "UU src/http/serve/body.ts",
     "M  src/http/serve/server.ts",
   ]);
-  expect(read(service, "src/http/serve/server.ts")).toMatch(/90_000.*Interval: 250/s);
+  expect(read(service, "src/http/serve/server.ts")).toMatch(/mine = 1.*theirs = 2/s);
   expect(read(service, "src/http/serve/body.ts")).toMatch(
     /<<<<<<<.*= 8;.*=======.*= 64;.*>>>>>>>/s,
   );
@@ -139,7 +135,7 @@ test("after Use this template, an update finds its start, raises locked versions
   const source = copyOfTemplate();
   const service = withPackages(tempDir());
   run(source, "sh", "-c", 'git archive HEAD | tar -x -C "$0"', service);
-  edit(service, "src/http/serve/server.ts", "72_000", "90_000");
+  edit(service, "src/http/serve/server.ts", /$/, "// Mine.\n");
   run(service, "git", "init", "--quiet");
   commit(service);
   just(service, "rename", "billing");
@@ -178,7 +174,7 @@ test("after Use this template, an update finds its start, raises locked versions
     mine: "true",
   });
   expect([
-    read(service, "src/http/serve/server.ts").includes("90_000"),
+    read(service, "src/http/serve/server.ts").includes("// Mine."),
     existsSync(join(service, "src/cache")),
   ]).toEqual([true, false]);
 });
