@@ -1,4 +1,6 @@
-ARG BASE=docker.io/library/node:24.21.0-bookworm-slim
+# `--build-arg BASE=IMAGE` builds on another image. Dependabot reads only a literal FROM.
+ARG BASE=official
+FROM docker.io/library/node:24.21.0-bookworm-slim AS official
 
 FROM ${BASE} AS build
 WORKDIR /app
@@ -10,7 +12,8 @@ COPY src src
 RUN npm run build
 
 FROM ${BASE}
-ENV NODE_ENV=production
+ARG RELEASE
+ENV NODE_ENV=production RELEASE=${RELEASE}
 WORKDIR /app
 COPY --from=build /app/dist dist
 # The base image's `node` user, by number so that Kubernetes can tell it is not root.

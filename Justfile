@@ -88,6 +88,14 @@ dead-letters:
 redrive *ids:
     @LOG_LEVEL=warn tsx src/index.ts redrive "$@"
 
+# List the jobs that have failed and will be tried again
+retrying:
+    @LOG_LEVEL=warn tsx src/index.ts retrying
+
+# Delete the dead letters with these ids
+discard +ids:
+    @LOG_LEVEL=warn tsx src/index.ts discard "$@"
+
 # Follow a Kafka topic
 events topic *args:
     @kcat -C -u -b "${KAFKA_BROKERS:-localhost:9092}" -f '%k %h\n%s\n' -t "$@"
@@ -108,9 +116,13 @@ build *args:
 push *args:
     tsx tools/image.ts push "$@"
 
-# Roll the image of this commit out, and wait; arguments go to kubectl
+# Migrate, roll the image of this commit out, and wait: just deploy [ENVIRONMENT] [KUBECTL OPTION...]
 deploy *args:
     tsx tools/image.ts deploy "$@"
+
+# Return to the release before: just rollback ENVIRONMENT [KUBECTL OPTION...]
+rollback *args:
+    tsx tools/image.ts rollback "$@"
 
 # Create a service: just new DIR [--name NAME] [--registry HOST/PATH] [--without A,B | --minimal]
 [no-cd]

@@ -1,6 +1,5 @@
 #!/usr/bin/env bash
-# Unpacks two of Debian 13's programs into a directory. Debian 12's kubectl is too old to render
-# deploy/, and its PgBouncer has no prepared statements.
+# Unpacks Debian 13's PgBouncer into a directory. Debian 12's has no prepared statements.
 set -euo pipefail
 cd "$1"
 # PgBouncer does not run as root.
@@ -11,7 +10,7 @@ mkdir -p lists/partial
 apart=(-qq -o "Dir::Etc::SourceList=$PWD/sources.list" -o Dir::Etc::SourceParts=-
   -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD" -o Dir::State::status=/dev/null)
 apt-get "${apart[@]}" update
-apt-get "${apart[@]}" download kubectl pgbouncer libc6 libcares2 libevent-2.1-7t64
+apt-get "${apart[@]}" download pgbouncer libc6 libcares2 libevent-2.1-7t64
 for package in *.deb; do dpkg -x "$package" .; done
 
 mkdir pooler

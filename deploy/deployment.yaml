@@ -6,6 +6,10 @@ spec:
   strategy:
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   template:
+    metadata:
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9464"
     spec:
       # SHUTDOWN_DELAY and SHUTDOWN_TIMEOUT, with 5 s to spare.
       terminationGracePeriodSeconds: 35
@@ -23,6 +27,7 @@ spec:
           image: app
           ports:
             - { name: http, containerPort: 8080 }
+            - { name: telemetry, containerPort: 9464 }
           env:
             - { name: SHUTDOWN_DELAY, value: 5s }
             - { name: SHUTDOWN_TIMEOUT, value: 25s }

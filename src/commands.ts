@@ -4,8 +4,9 @@ import { describeMigrations } from "./database";
 import { hasStarted, startServer } from "./http";
 import type { Config, Dependencies } from "./init";
 import { migrations } from "./init/migrations";
-import { listDeadLetters, redrive } from "./jobs";
+import { discard, listDeadLetters, listRetrying, redrive } from "./jobs";
 import { logging } from "./logging";
+import { type Commands, finishes, keepsRunning } from "./setup/commands";
 
 const startUp = async (dependencies: Dependencies): Promise<void> => {
   await dependencies.lifecycle.start();
@@ -28,21 +29,48 @@ export const serve = async (config: Config, dependencies: Dependencies): Promise
   return server.port;
 };
 
-type Command = (args: readonly string[]) => Promise<unknown>;
-
-/** What `node dist/index.js <command>` takes. A command that gives text prints it and ends. */
-export const createCommands = (
+/** With `--probes`, it answers the health routes on `PORT`, and nothing else. */
+const startWorker = async (
   config: Config,
   dependencies: Dependencies,
-): Record<string, Command> => {
+  args: readonly string[],
+): Promise<void> => {
+  const { lifecycle, health } = dependencies;
+  if (args.includes("--probes")) {
+    const app = createApp(config, { ...dependencies, routes: health.routes, plainRouters: [] });
+    lifecycle.add(await startServer(app, config.http));
+  }
+  const starting = startUp(dependencies);
+  health.addCheck(hasStarted(starting));
+  await starting;
+};
+
+/** What `node dist/index.js <command>` takes. Each either `finishes` or `keepsRunning`. */
+export const createCommands = (config: Config, dependencies: Dependencies): Commands => {
   const { lifecycle, jobs, events, auth, routes } = dependencies;
   return {
-    serve: () => serve(config, dependencies),
-    migrate: () => lifecycle.start().then(() => describeMigrations(migrations)),
-    worker: () => startUp(dependencies).then(() => Promise.all([jobs.work(), events.work()])),
-    "dead-letters": () => lifecycle.start().then(() => listDeadLetters(jobs)),
-    redrive: (ids) => lifecycle.start().then(() => redrive(jobs, ids)),
-    "replay-events": () => lifecycle.start().then(events.replay),
-    token: (args) => tokenCommand(auth, routes, args),
+    serve: keepsRunning("Serves the API", () => serve(config, dependencies)),
+    migrate: finishes("Applies the migrations", () =>
+      lifecycle.start("upgrade").then(() => describeMigrations(migrations)),
+    ),
+    worker: keepsRunning("Does the background work: worker [--probes]", (args) =>
+      startWorker(config, dependencies, args).then(() => Promise.all([jobs.work(), events.work()])),
+    ),
+    retrying: finishes("Lists the jobs that will be tried again", () =>
+      lifecycle.start("inspect").then(() => listRetrying(jobs)),
+    ),
+    "dead-letters": finishes("Lists the jobs that failed for good", () =>
+      lifecycle.start("inspect").then(() => listDeadLetters(jobs)),
+    ),
+    redrive: finishes("Queues dead letters again: redrive [ID...]", (ids) =>
+      lifecycle.start("inspect").then(() => redrive(jobs, ids)),
+    ),
+    discard: finishes("Deletes dead letters: discard ID...", (ids) =>
+      lifecycle.start("inspect").then(() => discard(jobs, ids)),
+    ),
+    "replay-events": finishes("Handles the dead letters of events again", () =>
+      lifecycle.start("inspect").then(events.replay),
+    ),
+    token: finishes("Prints a development token", (args) => tokenCommand(auth, routes, args)),
   };
 };

@@ -1,29 +1,26 @@
 import { createCommands } from "./commands";
 import { propertyOf, SetupError, unwrap } from "./errors";
 import { loadConfig } from "./init/config";
+import { runCommand } from "./setup/commands";
 import { stopOnFailure } from "./setup/lifecycle";
 import { wire } from "./init/wire";
-import { configureLogging, exitAfterLog, logging, redactUrls } from "./logging";
+import { configureLogging, debugOnSignal, exitAfterLog, logging, redactUrls } from "./logging";
 import { nextSignal, shutDown } from "./shutdown";
 
 const main = async ([name = "serve", ...args]: readonly string[]): Promise<void> => {
   const signal = nextSignal();
-  const config = unwrap(loadConfig());
+  const config = unwrap(loadConfig(name));
   await configureLogging(config.logging);
+  debugOnSignal();
   const dependencies = await wire(config);
 
-  const running = stopOnFailure(dependencies.lifecycle, () => {
-    const commands = new Map(Object.entries(createCommands(config, dependencies)));
-    const command = commands.get(name);
-    if (command) return command(args);
-    throw new SetupError(
-      `Unknown command "${name}". Use one of: ${[...commands.keys()].join(", ")}.`,
-    );
-  });
+  const running = stopOnFailure(dependencies.lifecycle, () =>
+    runCommand(createCommands(config, dependencies), name, args),
+  );
 
   const output = await Promise.race([running, signal.then(() => undefined)]);
   if (typeof output === "string") {
-    await new Promise((resolve) => process.stdout.write(`${output}\n`, resolve));
+    if (output) await new Promise((resolve) => process.stdout.write(`${output}\n`, resolve));
     return dependencies.lifecycle.stop();
   }
 

@@ -3,7 +3,7 @@ import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
 import * as c from "../src/codec";
 import { ConflictError, InternalError, UnavailableError, unwrap } from "../src/errors";
-import { listDeadLetters, redrive } from "../src/jobs";
+import { discard, listDeadLetters, listRetrying, redrive } from "../src/jobs";
 import { renewSchedules } from "../src/jobs/schedules";
 import { logging, withContext } from "../src/logging";
 import { isolatedEnv } from "./support/environment";
@@ -120,6 +120,25 @@ test("a schedule ends once no process renews it, unless it was made by hand", as
   );
   await renewSchedules(boss, new Map([["expire-idempotency-keys", "0 0 1 1 *"]]));
   expect((await names()).sort()).toEqual(["dead-letters", "expire-idempotency-keys"]);
+});
+
+test("a job that is being retried is listed, and a dead letter can be discarded", async () => {
+  const wait = { headers: { "retry-after": "600" } };
+  behave = ({ label }) =>
+    TE.left(
+      label === "later" ? new UnavailableError("Away.", wait) : new InternalError("Hopeless."),
+    );
+  const [later] = [await submit("later"), await submit("hopeless")];
+  expect(await until(async () => (await listRetrying(jobs)).match(/.*Away.*/)?.[0])).toContain(
+    later,
+  );
+
+  const { id } = JSON.parse(
+    await until(async () => (await listDeadLetters(jobs)).match(/.*Hopeless.*/)?.[0]),
+  );
+  await expect(discard(jobs, [id, later])).rejects.toThrow(`Not the id of a dead letter: ${later}`);
+  await discard(jobs, [id]);
+  expect(await listDeadLetters(jobs)).not.toContain(id);
 });
 
 test("stopping waits for the running job", async () => {

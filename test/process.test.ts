@@ -149,3 +149,26 @@ test("a callback that answers too late is logged, and ends nothing", async () =>
   await service.logged("answered too late");
   expect((await service.get("/health/live")).status).toBe(200);
 });
+
+test("SIGUSR2 turns debug lines on and off again, and every line names the release", async () => {
+  const service = await startProcess({ RELEASE: "abc123" });
+  const probesLogged = () => service.lines().filter(({ path }) => path === "/health/live").length;
+  for (const said of ["logging at debug for a while", "the log level is back to its setting"]) {
+    service.child.kill("SIGUSR2");
+    await service.logged(said);
+    await service.get("/health/live");
+    await until(probesLogged);
+  }
+  await service.kill("SIGTERM");
+  expect([probesLogged(), ...new Set(service.lines().map(({ release }) => release))]).toEqual([
+    1,
+    "abc123",
+  ]);
+});
+
+test("help lists the commands, and is no failure", async () => {
+  expect(await runBundle({}, ["--help"]).exited).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/serve +Serves/),
+  });
+});

@@ -13,9 +13,16 @@ const withAlternative = (name: string): string => {
   return `\`${name}\`${alternative ? ` or \`${alternative}\`` : ""}`;
 };
 
-const describe = ({ description, requiredInProduction, needs, codec }: Variable): string =>
+const describe = ({
+  description,
+  required,
+  requiredInProduction,
+  needs,
+  codec,
+}: Variable): string =>
   [
     description,
+    required && "Required.",
     requiredInProduction && "Required in production.",
     needs && `Needs ${needs.map(withAlternative).join(" and ")}.`,
     isSecret(codec) && "May come from a file.",

@@ -2,18 +2,13 @@ import * as TE from "fp-ts/TaskEither";
 import { Kysely, type LogEvent } from "kysely";
 import pg from "pg";
 import { type AppError, SetupError } from "../errors";
-import { logging, type Secret } from "../logging";
-import type { Driver, PoolUse, SendBare, Session } from "./driver";
-import { checkForEdits } from "./edits";
+import type { Secret } from "../logging";
+import type { Purpose } from "../setup/lifecycle";
+import type { Driver, PoolUse, Session } from "./driver";
 import { embeddedDriver } from "./embedded";
 import { reasonOf, wrapDatabaseError } from "./errors";
-import {
-  appliedMigrations,
-  isMarkedForDevelopment,
-  keepCopy,
-  markForDevelopment,
-} from "./internal/development";
-import { inOrder, migrate, type Migration } from "./migrate";
+import { bringUpToDate, waitForSchema } from "./internal/start";
+import { inOrder, type Migration } from "./migrate";
 import { type PoolConfig, postgresDriver } from "./postgres";
 import { type Transaction, transactionOn } from "./transaction";
 
@@ -25,6 +20,8 @@ export interface DatabaseConfig extends PoolConfig {
   readonly stopOnEditedMigration?: boolean;
   /** Prepares for `just db`, `just db-undo` and `just db-reset`. */
   readonly isDevelopment?: boolean;
+  /** When it is false, the start waits until another process has migrated. */
+  readonly migrateOnStart?: boolean;
 }
 
 export interface DatabaseObserver {
@@ -42,13 +39,21 @@ export interface Database {
   readonly location: Driver["location"];
   readonly schema?: string;
   readonly ping: TE.TaskEither<AppError, unknown>;
-  /** Connects and migrates. */
-  readonly start: () => Promise<void>;
+  readonly migratesOnStart?: boolean;
+  /** Connects, and migrates unless the purpose or the settings forbid it. */
+  readonly start: (purpose?: Purpose) => Promise<void>;
   readonly stop: () => Promise<void>;
 }
 
 export const createDatabase = (
-  { url, dataDir, stopOnEditedMigration = false, isDevelopment, ...pool }: DatabaseConfig,
+  {
+    url,
+    dataDir,
+    stopOnEditedMigration = false,
+    isDevelopment = false,
+    migrateOnStart = true,
+    ...pool
+  }: DatabaseConfig,
   { migrations, observer }: { migrations: readonly Migration[]; observer?: DatabaseObserver },
 ): Database => {
   const { schema } = pool;
@@ -67,26 +72,22 @@ export const createDatabase = (
   const session: Session = new Kysely({ dialect: driver.dialect, log: observer && log });
   observer?.watchPool(driver.poolUse);
 
-  const bringUpToDate = async (patient: Session, sendBare: SendBare): Promise<void> => {
-    const applied = isDevelopment ? await appliedMigrations(patient) : [];
-    const pending = inOrder(migrations)
-      .map(({ name }) => name)
-      .filter((name) => !applied?.includes(name));
-    // Before anything else runs, so that the copy for `just db-undo` is still from before the edit.
-    if (isDevelopment && applied) await checkForEdits(patient, migrations, stopOnEditedMigration);
-    const location = await driver.location();
-    if (isDevelopment && applied && pending.length > 0 && "embedded" in location)
-      await keepCopy(location.embedded, dataDir, pending);
-
-    await migrate(patient, migrations, { schema, server: url !== undefined, sendBare });
-    await checkForEdits(patient, migrations, stopOnEditedMigration);
-    if (!applied) await markForDevelopment(patient, true);
-    // Production has used it, so `just db-reset` must never again.
-    if (!isDevelopment && (await isMarkedForDevelopment(patient)))
-      await markForDevelopment(patient, false).catch((err: unknown) =>
-        logging.warn({ err }, "the database is still marked as one for development"),
-      );
+  const settings = {
+    driver,
+    migrations,
+    dataDir,
+    schema,
+    isServer: url !== undefined,
+    isDevelopment,
+    stopOnEditedMigration,
   };
+  const start = (purpose: Purpose | undefined): Promise<unknown> =>
+    driver.withoutTimeouts((patient, sendBare): Promise<unknown> => {
+      if (purpose === "inspect") return sendBare("select 1");
+      if (purpose === "upgrade" || migrateOnStart)
+        return bringUpToDate(patient, sendBare, settings);
+      return waitForSchema(patient, migrations);
+    });
 
   return {
     session,
@@ -94,14 +95,14 @@ export const createDatabase = (
     location: driver.location,
     ping: TE.tryCatch(driver.ping, wrapDatabaseError),
     schema,
-    start: () =>
-      driver.withoutTimeouts(bringUpToDate).catch((cause: unknown) => {
+    migratesOnStart: migrateOnStart,
+    start: async (purpose) => {
+      await start(purpose).catch((cause: unknown) => {
         if (cause instanceof SetupError) throw cause;
         const place = url ? "DATABASE_URL" : "DATA_DIR";
-        throw new SetupError(`Cannot open the database at ${place}: ${reasonOf(cause)}`, {
-          cause,
-        });
-      }),
+        throw new SetupError(`Cannot open the database at ${place}: ${reasonOf(cause)}`, { cause });
+      });
+    },
     stop: driver.close,
   };
 };

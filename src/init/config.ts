@@ -20,7 +20,7 @@ const tracingOf = (env: Env): TelemetryConfig["tracing"] => {
 
 const toConfig = (env: Env): Config => ({
   api: { title: name, version },
-  logging: { level: env.LOG_LEVEL, pretty: env.LOG_PRETTY },
+  logging: { level: env.LOG_LEVEL, pretty: env.LOG_PRETTY, release: env.RELEASE },
   http: {
     port: env.PORT,
     host: hostOf(env),
@@ -38,6 +38,7 @@ const toConfig = (env: Env): Config => ({
     metrics:
       env.METRICS_PORT === undefined ? undefined : { port: env.METRICS_PORT, host: hostOf(env) },
     tracing: tracingOf(env),
+    release: env.RELEASE ?? version,
   },
   database: {
     url: env.DATABASE_URL,
@@ -45,6 +46,7 @@ const toConfig = (env: Env): Config => ({
     schema: env.DATABASE_SCHEMA,
     stopOnEditedMigration: !isProduction({ NODE_ENV: env.NODE_ENV }),
     isDevelopment: env.NODE_ENV === "development",
+    migrateOnStart: env.MIGRATE_ON_START,
     slowQueryMs: env.DATABASE_SLOW_QUERY,
     poolSize: env.DATABASE_POOL_SIZE,
     timeoutMs: env.DATABASE_TIMEOUT,
@@ -86,16 +88,19 @@ const toConfig = (env: Env): Config => ({
         },
 });
 
-export const decodeConfig = (environment: Environment): E.Either<SetupError, Config> =>
-  pipe(decodeVariables(variables, environment), E.map(toConfig));
+export const decodeConfig = (
+  environment: Environment,
+  command?: string,
+): E.Either<SetupError, Config> =>
+  pipe(decodeVariables(variables, environment, command), E.map(toConfig));
 
 /** Outside production, `.env` fills the gaps in `process.env`, where libraries see it too. */
-export const loadConfig = (): E.Either<SetupError, Config> =>
+export const loadConfig = (command?: string): E.Either<SetupError, Config> =>
   pipe(
     isProduction(process.env) ? E.right({}) : readDotenv(),
     E.map((file) => Object.assign(process.env, { ...file, ...process.env })),
     E.map((all) =>
       process.stdout.isTTY && !isProduction(all) ? { LOG_PRETTY: "1", ...all } : all,
     ),
-    E.flatMap(decodeConfig),
+    E.flatMap((all) => decodeConfig(all, command)),
   );

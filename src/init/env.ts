@@ -23,6 +23,10 @@ export const variables = {
     default: "development",
     description: "Any value but `development` and `test` gets production's rules.",
   },
+  RELEASE: {
+    codec: text,
+    description: "Names this release in the log. `just build` sets it to the image's tag.",
+  },
   PORT: { codec: port, default: "8080", description: "The HTTP port. 0 picks a free one." },
   HOST: {
     codec: host,
@@ -98,7 +102,13 @@ export const variables = {
   DATABASE_URL: {
     codec: secret(url("postgres", "postgresql")),
     requiredInProduction: true,
+    enoughFor: ["migrate"],
     description: "The Postgres server. Unset: an embedded one under `DATA_DIR`.",
+  },
+  MIGRATE_ON_START: {
+    codec: boolean,
+    default: "true",
+    description: "Applies the migrations at the start. Off: stays unready until `migrate` has run.",
   },
   DATABASE_SCHEMA: {
     codec: matching("a lowercase name of up to 45 characters", /^(?!pg_)[a-z_][a-z\d_]{0,44}$/),

@@ -1,3 +1,3 @@
-export { listDeadLetters, redrive } from "./deadLetters";
+export { discard, listDeadLetters, listRetrying, redrive } from "./deadLetters";
 export type { Job } from "./job";
 export { createJobs, type Enqueue, type Jobs, type JobsConfig, type JobsObserver } from "./jobs";

@@ -5,7 +5,8 @@ import * as c from "../codec";
 import { type Database, type Session, whileAnswering, wrapDatabaseError } from "../database";
 import { type AppError, InternalError, unwrap } from "../errors";
 import { logging } from "../logging";
-import { startBoss } from "./boss";
+import type { Purpose } from "../setup/lifecycle";
+import { openBoss, startBoss } from "./boss";
 import { type Job, type ObserveRun, runJob, toEnvelope } from "./job";
 import { neglectCheck } from "./neglect";
 import { RENEW_MS, renewSchedules } from "./schedules";
@@ -32,7 +33,7 @@ export interface Jobs {
   /** Runs the task on one replica, at the times of a cron expression in UTC. */
   readonly schedule: (name: string, cron: string, task: TE.TaskEither<AppError, unknown>) => void;
   readonly boss: () => PgBoss;
-  readonly start: () => Promise<void>;
+  readonly start: (purpose?: Purpose) => Promise<void>;
   readonly work: () => Promise<void>;
   /** Lets running jobs finish. */
   readonly stop: () => Promise<void>;
@@ -87,8 +88,10 @@ export const createJobs = (
       schedules.set(name, cron);
     },
     boss,
-    start: async () => {
-      started = await startBoss(database, [...queues.values()]);
+    start: async (purpose) => {
+      if (purpose === "inspect") return void (started = await openBoss(database));
+      const mayInstall = purpose === "upgrade" || database.migratesOnStart !== false;
+      started = await startBoss(database, [...queues.values()], false, mayInstall);
       await renewSchedules(started, schedules);
       const warnOfNeglect = neglectCheck();
       const renew = (): void =>

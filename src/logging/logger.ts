@@ -6,9 +6,12 @@ import { isHidden, redact, REDACTED, redactFields } from "./redact";
 export interface LoggingConfig {
   readonly level: pino.LevelWithSilent;
   readonly pretty: boolean;
+  /** Goes on every line. */
+  readonly release?: string;
 }
 
 let writeLine = writeToStdout;
+let ownRelease: string | undefined;
 
 /** The one global. Every line that is written during a request carries that request's id. */
 export const logging: pino.Logger = pino(
@@ -22,7 +25,11 @@ export const logging: pino.Logger = pino(
     },
     mixin: () => {
       const context = currentContext();
-      return { requestId: context?.requestId, traceId: context?.trace?.traceparent.slice(3, 35) };
+      return {
+        release: ownRelease,
+        requestId: context?.requestId,
+        traceId: context?.trace?.traceparent.slice(3, 35),
+      };
     },
   },
   { write: (line) => writeLine(line) },
@@ -38,11 +45,12 @@ for (const name of ["child", "setBindings"] as const) {
 }
 
 export const configureLogging = async (
-  { level, pretty }: LoggingConfig,
+  { level, pretty, release }: LoggingConfig,
   write: (line: string) => void = writeToStdout,
 ): Promise<void> => {
   logging.level = level;
   writeLine = write;
+  ownRelease = release;
   if (write === writeToStdout)
     watchStdout((dropped) => logging.warn({ dropped }, "dropped log lines while nobody read them"));
   if (!pretty) return;

@@ -1,7 +1,13 @@
 import { logging } from "../logging";
 
+/**
+ * Why resources are being started. Only "upgrade" is sure to change the shape of stored data, and
+ * "inspect" never does. With none, the settings decide.
+ */
+export type Purpose = "upgrade" | "inspect";
+
 export interface Resource {
-  readonly start?: () => Promise<void>;
+  readonly start?: (purpose?: Purpose) => Promise<void>;
   /** Must be safe on a resource that never started. */
   readonly stop: () => Promise<void>;
 }
@@ -9,7 +15,7 @@ export interface Resource {
 export interface Lifecycle {
   readonly add: (resource: Resource) => void;
   /** In the order that they were added. */
-  readonly start: () => Promise<void>;
+  readonly start: (purpose?: Purpose) => Promise<void>;
   /** In reverse, and all of them even if one fails. */
   readonly stop: () => Promise<void>;
 }
@@ -18,8 +24,8 @@ export const createLifecycle = (): Lifecycle => {
   const resources: Resource[] = [];
   return {
     add: (resource) => void resources.push(resource),
-    start: async () => {
-      for (const resource of resources) await resource.start?.();
+    start: async (purpose) => {
+      for (const resource of resources) await resource.start?.(purpose);
     },
     stop: async () => {
       const failures: unknown[] = [];

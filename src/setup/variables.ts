@@ -11,7 +11,11 @@ export interface Variable {
   readonly description: string;
   /** As it would be typed. It applies to an unset or empty variable, never to a wrong one. */
   readonly default?: string;
+  /** The service does not start without it, so its value is never `undefined`. */
+  readonly required?: true;
   readonly requiredInProduction?: boolean;
+  /** Commands that need this variable in production, and no other that is not marked for them. */
+  readonly enoughFor?: readonly string[];
   /** Variables that must be set whenever this one is. */
   readonly needs?: readonly string[];
   /** A variable that may be set in place of this one, and never beside it. */
@@ -22,7 +26,8 @@ export type Variables = Readonly<Record<string, Variable>>;
 
 export type Values<V extends Variables> = {
   readonly [Name in keyof V]:
-    t.TypeOf<V[Name]["codec"]> | (V[Name] extends { default: string } ? never : undefined);
+    | t.TypeOf<V[Name]["codec"]>
+    | (V[Name] extends { default: string } | { required: true } ? never : undefined);
 };
 
 /** Any `NODE_ENV` but these two gets production's rules, so that a typo errs on the safe side. */
@@ -55,8 +60,13 @@ const whyRequired = (
   environment: Environment,
   variables: Variables,
   name: string,
+  command: string,
 ): string | undefined => {
-  if (variables[name]?.requiredInProduction && isProduction(environment)) return "in production";
+  const { required, requiredInProduction, enoughFor = [] } = variables[name] ?? {};
+  if (required) return "always";
+  const needsFew = Object.values(variables).some((other) => other.enoughFor?.includes(command));
+  if (needsFew && !enoughFor.includes(command)) return undefined;
+  if (requiredInProduction && isProduction(environment)) return "in production";
   const needer = Object.keys(variables).find(
     (other) => variables[other]?.needs?.includes(name) && isSet(environment, other),
   );
@@ -67,6 +77,7 @@ const whyRequired = (
 export const decodeVariables = <V extends Variables>(
   variables: V,
   environment: Environment,
+  command = "",
 ): E.Either<SetupError, Values<V>> => {
   const values: Record<string, unknown> = {};
   const problems: string[] = [];
@@ -79,7 +90,7 @@ export const decodeVariables = <V extends Variables>(
       textOf(environment, name, codec),
       (text = fallback) => {
         if (text !== undefined) return E.mapLeft(c.summarize)(c.decode(codec, text));
-        const reason = whyRequired(environment, variables, name);
+        const reason = whyRequired(environment, variables, name, command);
         return reason
           ? E.left(`required ${reason}: expected ${codec.name}, got nothing`)
           : E.right(undefined);

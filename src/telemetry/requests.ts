@@ -1,5 +1,6 @@
 import { type Attributes, SpanKind } from "@opentelemetry/api";
 import type { Request, RequestHandler, Response } from "express";
+import { Counter } from "prom-client";
 import { contextOf, finalStatus, isProbe, routeOf } from "../http";
 import { currentContext } from "../logging";
 import { durations } from "./durations";
@@ -43,12 +44,23 @@ const attributesOf = (req: Request): Attributes => {
 
 export const observeRequests = ({ registry, tracing }: Telemetry): RequestHandler => {
   const histogram = durations(registry, "http_request", ["method", "route", "status"]);
+  const shed = new Counter({
+    name: "http_requests_shed_total",
+    help: "Requests that were refused because the service was overloaded.",
+    labelNames: ["method", "route"],
+    registers: [registry],
+  });
+  // A rate can show a first refusal only if the series was there before it.
+  shed.inc({ method: "other", route: "unmatched" }, 0);
 
   return (req, res, next) => {
     const context = contextOf(req);
-    res.on("close", () =>
-      histogram.observe(labelsOf(req, res), (performance.now() - context.startedAt) / 1000),
-    );
+    res.on("close", () => {
+      const labels = labelsOf(req, res);
+      histogram.observe(labels, (performance.now() - context.startedAt) / 1000);
+      if (context.error?.code === "overloaded")
+        shed.inc({ method: labels.method, route: labels.route });
+    });
     if (!tracing || isProbe(req)) return next();
 
     const name = KNOWN_METHOD.test(req.method) ? req.method : "HTTP";

@@ -19,15 +19,14 @@ export interface TracingConfig {
 const LAST_EXPORT_MS = 500;
 
 /** Loaded only when tracing is on. The SDK reads the other `OTEL_*` variables itself. */
-export const startTracing = ({
-  url,
-  protocol,
-  serviceName,
-}: TracingConfig): (() => Promise<void>) => {
+export const startTracing = (
+  { url, protocol, serviceName }: TracingConfig,
+  release?: string,
+): (() => Promise<void>) => {
   const Exporter = protocol === "http/json" ? JsonExporter : ProtobufExporter;
   const provider = new NodeTracerProvider({
     resource: defaultResource()
-      .merge(resourceFromAttributes({ "service.name": serviceName }))
+      .merge(resourceFromAttributes({ "service.name": serviceName, "service.version": release }))
       .merge(detectResources({ detectors: [envDetector] })),
     spanProcessors: [new BatchSpanProcessor(new Exporter({ url }))],
   });

@@ -30,6 +30,7 @@ export const inSpan = <A>(name: string, options: SpanOptions, work: (span: Span)
       context && {
         requestId: context.requestId,
         signal: () => context.signal(),
+        demand: context.demand,
         trace: traceOf(span),
       },
       () => work(span),

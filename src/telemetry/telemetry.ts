@@ -1,5 +1,5 @@
 import { createServer } from "node:http";
-import { collectDefaultMetrics, Registry } from "prom-client";
+import { collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import { type Address, listen } from "../http";
 import { logging } from "../logging";
 import type { TracingConfig } from "./sdk";
@@ -7,6 +7,7 @@ import type { TracingConfig } from "./sdk";
 export interface TelemetryConfig {
   readonly metrics: Address | undefined;
   readonly tracing: TracingConfig | undefined;
+  readonly release?: string;
 }
 
 export interface Telemetry {
@@ -23,7 +24,7 @@ export interface Telemetry {
 // Gauges with a counter's name, which promtool rejects. Each has a twin without the suffix.
 const MISNAMED = ["handles", "requests", "resources"].map((kind) => `nodejs_active_${kind}_total`);
 
-export const createTelemetry = ({ metrics, tracing }: TelemetryConfig): Telemetry => {
+export const createTelemetry = ({ metrics, tracing, release }: TelemetryConfig): Telemetry => {
   const registry = new Registry();
   let stopTracing: (() => Promise<void>) | undefined;
 
@@ -44,9 +45,14 @@ export const createTelemetry = ({ metrics, tracing }: TelemetryConfig): Telemetr
     tracing: tracing !== undefined,
     enabled: (metrics ?? tracing) !== undefined,
     publish: async () => {
-      if (tracing) stopTracing = (await import("./sdk")).startTracing(tracing);
+      if (tracing) stopTracing = (await import("./sdk")).startTracing(tracing, release);
       if (!metrics) return;
       collectDefaultMetrics({ register: registry });
+      const help = "Always 1. Its label names the release that this process runs.";
+      new Gauge({ name: "service_info", help, labelNames: ["release"], registers: [registry] }).set(
+        { release: release ?? "" },
+        1,
+      );
       for (const name of MISNAMED) registry.removeSingleMetric(name);
       logging.info(
         { metricsPort: await listen(server, metrics, "METRICS_PORT") },

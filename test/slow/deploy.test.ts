@@ -1,7 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { parseAllDocuments } from "yaml";
 import { name } from "../../package.json";
 import { tempDir } from "../support/cleanup";
 import { wireWith } from "../support/service";
@@ -9,19 +8,25 @@ import { wireWith } from "../support/service";
 const output = (command: string, args: string[], env = {}) =>
   execFileSync(command, args, { encoding: "utf8", env: { ...process.env, ...env } });
 
-/** Runs the recipe against a kubectl that renders what it is asked to apply, and reaches no cluster. */
+/** Runs the recipe against a kubectl that keeps what it is asked to apply, and reaches no cluster. */
 const rollOut = () => {
   const directory = tempDir();
   const script = `#!/bin/sh
-if [ "$1" = apply ]; then "${output("which", ["kubectl"]).trim()}" kustomize "$3" > "${directory}/applied"; else echo "$@"; fi`;
+case "$1" in
+  kustomize) exec "${output("which", ["kubectl"]).trim()}" "$@" ;;
+  apply) cat > "${directory}/applied" ;;
+  *) echo "$@" ;;
+esac`;
   writeFileSync(join(directory, "kubectl"), script, { mode: 0o755 });
-  const printed = output("node_modules/.bin/just", ["deploy", "--namespace=test"], {
-    PATH: `${directory}:${process.env.PATH}`,
-    IMAGE_REGISTRY: "images.example/team",
-  });
-  const documents = parseAllDocuments(readFileSync(join(directory, "applied"), "utf8")).map(
-    (document) => document.toJS(),
+  const printed = output(
+    "node_modules/.bin/just",
+    ["deploy", "--namespace=test", "--allow-dirty"],
+    {
+      PATH: `${directory}:${process.env.PATH}`,
+      IMAGE_REGISTRY: "images.example/team",
+    },
   );
+  const documents = JSON.parse(readFileSync(join(directory, "applied"), "utf8")).items;
   return { printed, ...Object.fromEntries(documents.map((document) => [document.kind, document])) };
 };
 

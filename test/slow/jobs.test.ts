@@ -70,7 +70,7 @@ test("behind PgBouncer, two services with their own schemas each run only their 
 test("the queue starts when another replica creates its schema at the same moment", async () => {
   const { url, env } = await ownPostgres();
   const other = await openTransaction(url, "create schema pgboss");
-  const starting = runBundle(env, ["dead-letters"]).exited;
+  const starting = runBundle(env, ["migrate"]).exited;
   await other.untilAnotherWaits();
   await other.commit();
   expect(await starting).toMatchObject({ code: 0, stderr: "" });
@@ -105,4 +105,14 @@ test("a job that no worker takes is kept for a year, and the log says that it wa
   jobs.boss().emit("warning", { message: "A backlog.", data: { values: ["private"] } });
   expect(logs.at(-1)).toMatchObject({ level: "warn", reason: "A backlog." });
   expect(logs.at(-1)).not.toHaveProperty("data");
+});
+
+test("a command that inspects or repairs never migrates, and takes a newer queue as it is", async () => {
+  const { url, env } = await ownPostgres();
+  expect((await runBundle(env, ["dead-letters"]).exited).stderr).toContain("Run `migrate` first");
+  await runBundle(env, ["migrate"]).exited;
+  await runSql(url, "delete from migrations; update pgboss.version set version = version + 1");
+  for (const command of ["dead-letters", "retrying", "redrive"])
+    expect(await runBundle(env, [command]).exited).toMatchObject({ code: 0, stderr: "" });
+  expect(await runSql(url, "table migrations")).toEqual([]);
 });

@@ -93,9 +93,9 @@ test("of two branches' migrations, the one that reached the main branch first ru
     "Merge",
     "main",
   );
-  expect(attempt(copy, "node_modules/.bin/tsx", ["tools/generate.ts", "--check"]).output).toContain(
-    "files/migrations.ts does not match",
-  );
+  expect(
+    attempt(copy, process.execPath, ["--import", "tsx", "tools/generate.ts", "--check"]).output,
+  ).toContain("files/migrations.ts does not match");
   just(copy, "generate");
   expect(valueOf("select obj_description('products'::regclass)")).toBe("files");
   run(copy, "git", "branch", "-f", "main", start);

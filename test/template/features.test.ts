@@ -36,10 +36,9 @@ const fileWith = (name: string, content) => {
 
 /** In a process of its own, since the command's embedded database needs imports that Jest lacks. */
 const modelOf = async (text: string, name: string) => {
-  const script = `import("./tools/database/model").then(async ({ modelOfSql }) =>
-    console.log(JSON.stringify(await modelOfSql(process.argv[1].slice(1), { path: process.argv[2] }, {}))))
-    .catch(({ message }) => (console.error(message), process.exit(1)))`;
-  return JSON.parse(run(".", "node_modules/.bin/tsx", "-e", script, ` ${text}`, name));
+  const script = `require("./tools/database/model").modelOfSql(process.argv[1].slice(1), { path: process.argv[2] }, {})
+    .then((model) => console.log(JSON.stringify(model)), ({ message }) => (console.error(message), process.exit(1)))`;
+  return JSON.parse(run(".", process.execPath, "--import", "tsx", "-e", script, ` ${text}`, name));
 };
 
 let template, service;

@@ -43,6 +43,10 @@ beforeAll(() => {
 
 test("the image is tagged with the commit, and holds only the build, under 10 MB", () => {
   expect(image).toContain(`:${output("git", "rev-parse", "--short=12", "HEAD")}`);
+  expect([config.Labels["org.opencontainers.image.revision"], config.Env]).toEqual([
+    output("git", "rev-parse", "HEAD"),
+    expect.arrayContaining([`RELEASE=${image.split(":").at(-1)}`]),
+  ]);
   expect(parseInt(output("du", "-sb", join(root, "app")))).toBeLessThan(10_000_000);
   expect(output("ls", join(root, "app"), join(root, "app/dist/node_modules"))).toMatch(
     /:\ndist\n.*:\nswagger-ui-dist$/s,

@@ -5,6 +5,11 @@ import { manifestOf } from "./manifest";
 import { inTempDir, Refusal, run } from "./system";
 import { type Tree, withJson, writeTree } from "./tree";
 
+const INCREMENTAL = [
+  "--incremental",
+  "--tsBuildInfoFile",
+  "node_modules/.cache/template.tsbuildinfo",
+];
 const DATABASE_TOOL = "tools/database/cli.ts";
 const NAME_OR_SYNTAX = /error TS(1\d{3}|230[04]|244[08]|2451):/;
 
@@ -94,7 +99,7 @@ export const requireSound = (root: string, before: Tree, after: Tree): Promise<T
     );
     refuseIfAny("these would not work", [
       ...strandedLines(before, after),
-      ...failureOf("node_modules/typescript/bin/tsc").filter(
+      ...failureOf("node_modules/typescript/bin/tsc", ...INCREMENTAL).filter(
         (line) => canCompile || NAME_OR_SYNTAX.test(line),
       ),
       // Another feature's table may refer to one that would be gone.

@@ -4,11 +4,12 @@ import { gzipSync } from "node:zlib";
 import { readArguments } from "./arguments";
 import { checkName } from "./identity";
 import { manifestOf } from "./manifest";
+import { filesForRoot, repositoryAround } from "./monorepo";
 import { type Choices, type Origin, remoteOf, sharedCommit, SNAPSHOT } from "./origin";
 import { dependentsOf, partsIn, requireKnown } from "./parts";
 import { render } from "./render";
 import { ask, attempt, git, Refusal } from "./system";
-import { parseJson, readTree, type Tree, writeTree } from "./tree";
+import { parseJson, readTree, type Tree, withoutFiles, writeTree } from "./tree";
 
 export interface Template extends Origin {
   readonly tree: Tree;
@@ -89,8 +90,17 @@ export const createService = async (
     remove: without,
   });
   requireEmpty(directory);
-  writeTree(directory, service);
+  const root = repositoryAround(directory);
+  if (root) writeTree(root, filesForRoot(root, directory, service, name));
+  writeTree(
+    directory,
+    withoutFiles(service, (file) => root !== undefined && file.startsWith(".github/")),
+  );
   if (isPackaged) writeFileSync(join(directory, SNAPSHOT), gzipSync(JSON.stringify([...tree])));
+  if (root)
+    return console.log(
+      `Created ${name} in ${directory}, and its workflow in ${join(root, ".github")}. Commit both. In the service, run: npm ci && npm start`,
+    );
   git(directory, "init", "--initial-branch=main");
   git(directory, "add", "--all");
   git(directory, ...gitIdentity(directory, name), "commit", "--message", `Create ${name}`);

@@ -115,7 +115,14 @@ export const withTemplate = <A>(
       git(clone, "add", "--all", "--force");
     } else if (
       attempt(() =>
-        git(root, "clone", "--quiet", "--", mayUseOwn && isOwn ? root : source, clone),
+        git(
+          root,
+          "clone",
+          "--quiet",
+          "--",
+          mayUseOwn && isOwn ? git(root, "rev-parse", "--show-toplevel") : source,
+          clone,
+        ),
       ) === undefined
     )
       refuse(`Cannot reach the template at ${source}.`);

@@ -5,6 +5,8 @@ import { remoteOf } from "./origin";
 import { run } from "./system";
 
 const BIN = `#!/usr/bin/env node
+if (/^(help|-h|--help)$/.test(process.argv[2]))
+  console.log("To create a service of your own: new DIR. The others run the examples.");
 await import(process.argv[2] === "new" ? "./new.cjs" : "./index.js");
 `;
 

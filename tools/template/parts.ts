@@ -35,8 +35,16 @@ const TRACES: Readonly<Record<string, Traces | undefined>> = {
     packages: ["@platformatic/wasm-utils"],
     inFeatures: true,
   },
-  jobs: { recipes: ["dead-letters", "redrive"] },
-  telemetry: { words: ["Prometheus", "OpenTelemetry", "promtool"] },
+  jobs: { recipes: ["dead-letters", "redrive", "retrying", "discard"] },
+  telemetry: {
+    words: [
+      "Prometheus",
+      "OpenTelemetry",
+      "promtool",
+      "prometheus.io/scrape",
+      "prometheus.io/port",
+    ],
+  },
   media: { words: ["EventSource"] },
   orders: { needs: ["products"], recipes: ["drill"] },
 };
@@ -56,7 +64,11 @@ export const partsIn = (tree: Tree): string[] =>
 
 /** Its folder, and the files named after it in other parts, the tests, the tools and the docs. */
 export const belongsTo = (part: string, path: string): boolean => {
-  if (partOf(path) === part || path.startsWith(`tools/${part}/`)) return true;
+  if (
+    partOf(path) === part ||
+    ["tools", "deploy"].some((top) => path.startsWith(`${top}/${part}/`))
+  )
+    return true;
   const isInAnotherPart =
     partOf(path) !== undefined &&
     (!path.startsWith("src/features/") || tracesOf(part).inFeatures === true);
@@ -65,7 +77,7 @@ export const belongsTo = (part: string, path: string): boolean => {
     .replace(/(\.test)?\.\w+$/, "")
     .split(".");
   return (
-    (isInAnotherPart || /^(test|docs|tools\/template\/feature)\//.test(path)) &&
+    (isInAnotherPart || /^(test|docs|deploy\/\w+|tools\/template\/feature)\//.test(path)) &&
     pieces.includes(part)
   );
 };

@@ -3,6 +3,7 @@ import { manifestOf } from "../manifest";
 import { belongsTo, tracesOf } from "../parts";
 import { mapFiles, type Tree, withJson, withoutFiles } from "../tree";
 import { pruneCode, pruneExternals, variablesLost } from "./code";
+import { pruneDashboard, pruneOverlay } from "./deploy";
 import { pruneMarkdown } from "./markdown";
 import { mentionsOf } from "./mentions";
 import { pruneYaml } from "./yaml";
@@ -46,6 +47,9 @@ export const prune = (
   { isGone, parts, recipes, words, programs = [] }: Removal,
 ): Tree => {
   let tree = pruneCode(before, withoutFiles(before, isGone));
+  // The worker is of jobs and of events alike, and goes with its command.
+  if (!/^\s*worker:/m.test(tree.get("src/commands.ts") ?? ""))
+    tree = withoutFiles(tree, (path) => path.startsWith("deploy/worker/"));
 
   const stillImported = packagesIn(tree);
   const packages = new Set(
@@ -73,6 +77,11 @@ export const prune = (
   tree = mapFiles(tree, /^(docker-compose|deploy\/.*|\.github\/workflows\/.*)\.ya?ml$/, (text) =>
     pruneYaml(text, parts, variables),
   );
+  const left = tree;
+  tree = mapFiles(tree, /^overlays\/.*\.yaml$/, (text) =>
+    pruneOverlay(text, (path) => left.has(path)),
+  );
+  tree = mapFiles(tree, /^deploy\/.*dashboard\.json$/, (text) => pruneDashboard(text, parts));
   return mapFiles(tree, /^(README|docs\/.*)\.md$/, (text) => pruneMarkdown(text, mentions));
 };
 

@@ -1,0 +1,40 @@
+import { SetupError } from "../errors";
+
+type Run = (args: readonly string[]) => Promise<unknown>;
+
+/** It gives the text to print before the process ends. With anything else, the process keeps running. */
+export type Command = Run & { readonly summary?: string };
+
+export type Commands = Record<string, Command>;
+
+/** A command that does its work, prints the text that it gives, if any, and ends the process. */
+export const finishes = (summary: string, run: Run): Command =>
+  Object.assign(
+    (args: readonly string[]) =>
+      run(args).then((output) => (typeof output === "string" ? output : "")),
+    { summary },
+  );
+
+/** A command that starts something, after which the process runs until it gets a signal. */
+export const keepsRunning = (summary: string, run: Run): Command =>
+  Object.assign(
+    (args: readonly string[]) =>
+      run(args).then((output) => (typeof output === "string" ? undefined : output)),
+    { summary },
+  );
+
+export const runCommand = (
+  commands: Commands,
+  name: string,
+  args: readonly string[],
+): Promise<unknown> => {
+  const all = new Map(Object.entries(commands));
+  const command = all.get(name);
+  // A bare function is the older form of a command, which reads its own arguments.
+  if (command ? command.summary && args.includes("--help") : /^(help|-h|--help)$/.test(name)) {
+    const lines = [...all].map(([key, { summary = "" }]) => `  ${key.padEnd(16)}${summary}`);
+    return Promise.resolve(["Commands:", ...lines].join("\n"));
+  }
+  if (command) return command(args);
+  throw new SetupError(`Unknown command "${name}". Use one of: ${[...all.keys()].join(", ")}.`);
+};

@@ -1,0 +1,36 @@
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "yaml";
+import { tempDir } from "../support/cleanup";
+import { commit, copyOfTemplate, just, read, run, withPackages } from "./support";
+
+jest.setTimeout(300_000);
+
+test("the workflow passes actionlint", () => {
+  expect(run(".", "actionlint", ".github/workflows/ci.yml")).toBe("");
+});
+
+test("services in a monorepo are plain files, with workflows at the root and tags of their own", () => {
+  const [template, root] = [copyOfTemplate(), tempDir()];
+  run(root, "git", "init", "--quiet");
+  for (const name of ["ledger", "mailer"])
+    just(template, "new", join(root, "services", name), "--minimal");
+  const ledger = withPackages(join(root, "services/ledger"));
+  commit(root);
+  expect(run(root, "git", "ls-files", "services/ledger")).toContain("services/ledger/src/index.ts");
+  expect([".git", ".github"].filter((name) => existsSync(join(ledger, name)))).toEqual([]);
+
+  expect(run(root, "actionlint")).toBe("");
+  expect(parse(read(root, ".github/workflows/ledger.yml")).defaults.run).toEqual({
+    "working-directory": "services/ledger",
+  });
+  expect(
+    parse(read(root, ".github/dependabot.yml")).updates.map(({ directory }) => directory),
+  ).toEqual(["/services/ledger", "/services/ledger", "/", "/services/mailer", "/services/mailer"]);
+
+  writeFileSync(join(root, "elsewhere.txt"), "");
+  const printTag = 'console.log(require("./tools/deploy/image").imageTag())';
+  expect(run(ledger, process.execPath, "--import", "tsx", "-e", printTag)).toMatch(/^[\da-f]{12}$/);
+  run(root, "git", "fetch", "--quiet", template, "HEAD");
+  expect(just(ledger, "add", "client")).toContain("Added client");
+});
