@@ -15,7 +15,7 @@ test *args:
     jest "$@"
 
 # Everything that a pipeline should check
-ci: check
+ci: check breaking
     jest --coverage
     npm run build
 
@@ -55,6 +55,10 @@ migrate:
 # Write a migration, and the table types after it: just migration FEATURE [SQL]
 migration *args:
     @tsx tools/database/cli.ts migration "$@"
+
+# Fail on a new migration that would break the release before, or lock a busy table
+breaking:
+    @tsx tools/database/cli.ts breaking
 
 # Open psql on the service's database; arguments go to psql
 db *args:

@@ -17,7 +17,7 @@ const ratio = (ours, theirs) => {
   return `**${median(ratios).toFixed(2)}×** (${ratios[quarter].toFixed(2)} to ${ratios.at(-quarter - 1).toFixed(2)})`;
 };
 
-export const tables = ({ method, comparisons, footprints, heap, codecs }) => {
+export const tables = ({ method, comparisons, footprints, heap, codecs, overload }) => {
   const speeds = comparisons.flatMap(({ name, rounds, roundTrips }) =>
     Object.entries(rounds).map(([server, own], index) => [
       index === 0 ? name : "",
@@ -49,11 +49,21 @@ export const tables = ({ method, comparisons, footprints, heap, codecs }) => {
       ],
       speeds,
     ),
+    "Under overload, with a capacity of 40 orders a second and clients that give up after 2 s, each second has:",
+    table(
+      ["Server", "Offered", "Succeeded", "Refused", "Given up"],
+      overload.flatMap(({ name, points }) =>
+        points.map(({ perSecond, succeeded, refused, gaveUp }, index) => [
+          index === 0 ? name : "",
+          ...[perSecond, succeeded, refused, gaveUp].map(whole),
+        ]),
+      ),
+    ),
     table(
       ["Server", "Start to first answer, ms", "Idle memory, MB"],
       footprints.map(({ name, startMs, idleMb }) => [name, whole(startMs), whole(idleMb)]),
     ),
-    `Over ${whole(heap.requests)} requests of six kinds, the heap after collection went from ${heap.beforeMb.toFixed(1)} MB to ${heap.afterMb.toFixed(1)} MB.`,
+    `Over ${whole(heap.requests)} requests of seven kinds, the heap after collection went from ${heap.beforeMb.toFixed(1)} MB to ${heap.afterMb.toFixed(1)} MB.`,
     table(
       ["An order of five lines", "Our codecs", "Zod 4"],
       [
@@ -67,18 +77,23 @@ export const tables = ({ method, comparisons, footprints, heap, codecs }) => {
 };
 
 /** Each workload has its own scale, up to its fastest server. */
-const chart = (comparisons) => {
+const chart = ({ comparisons, overload }) => {
+  const groups = [
+    ...comparisons.map(({ name, rounds }) => ({
+      title: `${name}, requests per second`,
+      speeds: Object.entries(rounds).map(([server, own]) => [server, medianOf(own, "perSecond")]),
+    })),
+    ...(overload[0]?.points ?? []).map(({ perSecond }, index) => ({
+      title: `Overload: successes per second of ${perSecond} offered, with a capacity of 40`,
+      speeds: overload.map(({ name, points }) => [name, points[index].succeeded]),
+      scale: 45,
+    })),
+  ];
   const shapes = [];
   let y = 10;
-  for (const { name, rounds } of comparisons) {
-    shapes.push(
-      `<text x="10" y="${(y += 24)}" font-weight="bold">${name}, requests per second</text>`,
-    );
-    const speeds = Object.entries(rounds).map(([server, own]) => [
-      server,
-      medianOf(own, "perSecond"),
-    ]);
-    const fastest = Math.max(...speeds.map(([, speed]) => speed));
+  for (const { title, speeds, scale } of groups) {
+    shapes.push(`<text x="10" y="${(y += 24)}" font-weight="bold">${title}</text>`);
+    const fastest = scale ?? Math.max(...speeds.map(([, speed]) => speed));
     for (const [server, speed] of speeds.toSorted((a, b) => b[1] - a[1])) {
       const width = Math.round((speed / fastest) * 440);
       y += 20;
@@ -101,5 +116,5 @@ export const publish = async (results) => {
     page,
     readFileSync(page, "utf8").replace(/^Measured on .*?(?=^## )/ms, () => `${text}\n`),
   );
-  writeFileSync("docs/performance.svg", chart(results.comparisons));
+  writeFileSync("docs/performance.svg", chart(results));
 };

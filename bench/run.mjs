@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { bundleOptions } from "../tools/bundle.ts";
 import { CONNECTIONS, runRound } from "./load.mjs";
+import { measureOverload } from "./overload.mjs";
 import { startDatabase } from "./postgres.mjs";
 import { publish, tables } from "./report.mjs";
 import { SERVERS, start } from "./servers.mjs";
@@ -133,9 +134,10 @@ try {
   const seeder = await start(SERVERS[0], env);
   const all = await createWorkloads(seeder.url, provider).finally(seeder.stop);
   await postgres.query("analyze");
-  const workloads = all.filter(({ id }) => options.only?.split(",").includes(id) ?? true);
-  if (workloads.length === 0)
-    throw new Error(`--only takes some of: ${all.map(({ id }) => id).join()}`);
+  const isWanted = (id) => options.only?.split(",").includes(id) ?? true;
+  const workloads = all.filter(({ id }) => isWanted(id));
+  if (workloads.length === 0 && !isWanted("overload"))
+    throw new Error(`--only takes some of: ${all.map(({ id }) => id).join()},overload`);
   const comparisons = [];
   for (const workload of workloads) comparisons.push(await compare(servers, workload, postgres));
 
@@ -143,8 +145,15 @@ try {
     method: `${cpus().length} cores of ${cpus()[0].model.trim()}, Node ${process.versions.node}; ${options.rounds} rounds of ${SECONDS} s, ${CONNECTIONS} connections.`,
     comparisons,
     footprints,
-    heap: await heapOverRequests(servers.near[0], all.slice(0, 6)),
+    heap: await heapOverRequests(servers.near[0], all.slice(0, 7)),
     codecs: codecs(),
+    overload: isWanted("overload")
+      ? await measureOverload(
+          env,
+          all.find(({ id }) => id === "place"),
+          postgres,
+        )
+      : [],
   };
   console.log(await tables(results));
   if (options.publish) await publish(results);

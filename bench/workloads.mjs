@@ -106,6 +106,12 @@ export const createWorkloads = async (url, { sign }) => {
       name: "List 20 orders",
       requests: reads.map((each) => ({ ...each, path: "/orders" })),
     },
+    {
+      ...read,
+      id: "plain",
+      name: "Filter and sort 20 products",
+      requests: [{ method: "GET", path: "/products?name=Tea&sort=-priceCents" }],
+    },
     place,
     { ...place, id: "hot", name: "Place, one sku", requests: places(1) },
     ...[read, place].map((each) => ({

@@ -1,8 +1,10 @@
 import { readdirSync } from "node:fs";
+import * as fc from "fast-check";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
 import { jsonArrayFrom, jsonObjectFrom } from "kysely/helpers/postgres";
+import pg from "pg";
 import * as c from "../src/codec";
 import {
   createDatabase,
@@ -15,6 +17,7 @@ import {
 } from "../src/database";
 import { checkForEdits } from "../src/database/edits";
 import { migrate } from "../src/database/migrate";
+import { parserOf } from "../src/database/values";
 import { ConflictError, unwrap } from "../src/errors";
 import { logging } from "../src/logging";
 import { afterThisFile } from "./support/cleanup";
@@ -322,4 +325,20 @@ test("columns have their TypeScript names in queries and nested rows, and stored
   expect(await unwrap(read)).toEqual([
     { ...home, copy: home.extraData, all: [home], first: { homeId: 1 } },
   ]);
+});
+
+test("a time is read exactly as pg itself reads it", () => {
+  const { TIMESTAMPTZ } = pg.types.builtins;
+  const fraction = fc.stringMatching(/^(\.\d{1,6})?$/);
+  const day = fc.date({
+    min: new Date("0001-01-01"),
+    max: new Date("9999-12-31"),
+    noInvalidDate: true,
+  });
+  const agree = (date, digits, zone) => {
+    const text = date.toISOString().slice(0, 19).replace("T", " ") + digits + zone;
+    expect(parserOf(TIMESTAMPTZ)(text)).toEqual(pg.types.getTypeParser(TIMESTAMPTZ)(text));
+  };
+  const zone = fc.constantFrom("+00", "+00", "+05:30", "-08", "+00 BC");
+  fc.assert(fc.property(day, fraction, zone, agree), { seed: 1, numRuns: 2000 });
 });

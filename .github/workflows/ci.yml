@@ -24,7 +24,7 @@ jobs:
     steps:
       - uses: actions/checkout@v5
         with:
-          # `just breaking` compares with the main branch.
+          # Checks that compare with the main branch need its history.
           fetch-depth: 0
           persist-credentials: false
       - uses: actions/setup-node@v5

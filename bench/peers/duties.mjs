@@ -84,6 +84,24 @@ export const listOrders = async (callerId, { limit = 20, cursor }) => {
   return { items: rows.slice(0, limit).map(toOrder), nextCursor };
 };
 
+const SORTS = { sku: "sku", name: "name", priceCents: "price_cents" };
+
+/** The first page only, which is all that the workload asks for. */
+export const listProducts = async ({ name, sort = "sku", limit = 20 }) => {
+  const [field, direction] = sort.startsWith("-") ? [sort.slice(1), "desc"] : [sort, "asc"];
+  const text = `select sku, name, price_cents as "priceCents", stock from products where name = $1
+    order by ${SORTS[field]} ${direction}, sku ${direction} limit $2`;
+  const { rows } = await run(pool, `list-products ${sort}`, text, [name, limit + 1]);
+  const last = rows[limit] && rows[limit - 1];
+  const keys = last && JSON.stringify([last[field], last.sku, sort]);
+  return {
+    items: rows
+      .slice(0, limit)
+      .map((row) => ({ ...row, priceCents: Number(row.priceCents), stock: Number(row.stock) })),
+    nextCursor: keys ? Buffer.from(encodeURIComponent(keys)).toString("base64url") : null,
+  };
+};
+
 const takeStockAndInsert = async (client, callerId, { items: lines, note }) => {
   const wanted = new Map();
   for (const { sku, quantity } of lines) wanted.set(sku, (wanted.get(sku) ?? 0) + quantity);

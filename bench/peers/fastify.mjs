@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { IncomingMessage, ServerResponse } from "node:http";
 import fastifyHelmet from "@fastify/helmet";
 import { fastifyRequestContext } from "@fastify/request-context";
+import underPressure from "@fastify/under-pressure";
 import Fastify, { LogController } from "fastify";
 import helmet from "helmet";
 import pino from "pino";
@@ -11,6 +12,7 @@ import {
   findOrder,
   invalidRequest,
   listOrders,
+  listProducts,
   placeOrder,
   tuned,
 } from "./duties.mjs";
@@ -27,6 +29,14 @@ const fixedHeaders = new ServerResponse(new IncomingMessage());
 if (tuned) helmet()(fixedHeaders.req, fixedHeaders, () => undefined);
 else await app.register(fastifyHelmet);
 const headers = { ...fixedHeaders.getHeaders() };
+
+// With the limits of its README, and only in the overload row, so that it costs the others nothing.
+if (process.env.UNDER_PRESSURE)
+  await app.register(underPressure, {
+    maxEventLoopDelay: 1000,
+    maxEventLoopUtilization: 0.98,
+    retryAfter: 1,
+  });
 
 await app.register(fastifyRequestContext, {
   defaultStoreValues: (request) => ({ requestId: request.id }),
@@ -117,6 +127,20 @@ app.get(
       ...query,
       limit: Number(query.limit ?? 20),
     }),
+);
+const Product = object({ sku: string, name: string, priceCents: integer, stock: integer });
+const ProductQuery = {
+  type: "object",
+  properties: {
+    name: Named.properties.name,
+    sort: { ...string, pattern: "^-?(sku|name|priceCents)$" },
+  },
+};
+const ProductPage = object({ ...Page.properties, items: { type: "array", items: Product } });
+app.get(
+  "/products",
+  { schema: { querystring: ProductQuery, response: { 200: ProductPage } } },
+  ({ query }) => listProducts(query),
 );
 const Line = object({
   sku: { ...string, minLength: 1, maxLength: 64 },

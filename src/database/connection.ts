@@ -8,6 +8,7 @@ import { AS_TEXT, type ReadRows, rowReader } from "./internal/rows";
 import type { ToParameters } from "./parameters";
 import type { StatementNames } from "./prepared";
 import { isUnawaited, type UnawaitedQuery } from "./query";
+import { toText } from "./values";
 
 export interface Shared {
   readonly pool: Pick<Source, "retireAll">;
@@ -27,6 +28,9 @@ interface OpenTransaction {
 }
 
 const CHANGES_ROWS = /^(INSERT|UPDATE|DELETE|MERGE)$/;
+const setsSavepoint = (replies: Reply | Reply[]): boolean =>
+  Array.isArray(replies) ? replies.some(setsSavepoint) : replies.command === "SAVEPOINT";
+
 const OPENS = /^(BEGIN|START)$/;
 
 /**
@@ -77,15 +81,19 @@ export class Connection implements DatabaseConnection {
 
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const { sql, parameters } = query;
-    const values = await this.shared.toParameters(sql, parameters, async (text) =>
-      [await this.#run({ text })].flat(),
-    );
+    const runScript = async (text: string): Promise<Reply[]> => [await this.#run({ text })].flat();
+    const values = parameters.some(Array.isArray)
+      ? await this.shared.toParameters(sql, parameters, runScript)
+      : parameters.map(toText);
     if (isUnawaited(query) && this.#sendAhead(query, values)) return { rows: [] };
 
-    const reply = lastOf(await this.#runPrepared(sql, values));
+    const replies = await this.#runPrepared(sql, values);
+    if (this.#transaction && setsSavepoint(replies)) this.#transaction.hasSavepoint = true;
+    const reply = lastOf(replies);
     const { readRows = rowReader() } = this.shared;
     try {
-      await readRows(reply, async (text) => lastOf(await this.#run({ text })));
+      const reading = readRows(reply, async (text) => lastOf(await this.#run({ text })));
+      if (reading) await reading;
     } catch (error) {
       throw withSql(error, sql);
     }
@@ -168,15 +176,10 @@ export class Connection implements DatabaseConnection {
     }
   }
 
-  async #run(statement: Statement): Promise<Reply | Reply[]> {
-    const transaction = this.#transaction;
-    if (!transaction) {
-      const needsSettings = this.localSettings !== "" && this.client.getTransactionStatus() === "I";
-      return needsSettings ? this.#inSettings(statement) : this.#send(statement);
-    }
-    const reply = await this.#reporting(this.#send(statement));
-    transaction.hasSavepoint ||= [reply].flat().some(({ command }) => command === "SAVEPOINT");
-    return reply;
+  #run(statement: Statement): Promise<Reply | Reply[]> {
+    if (this.#transaction) return this.#reporting(this.#send(statement));
+    const needsSettings = this.localSettings !== "" && this.client.getTransactionStatus() === "I";
+    return needsSettings ? this.#inSettings(statement) : this.#send(statement);
   }
 
   /** Behind a pooler, a lone statement gets its settings from a transaction of its own. */

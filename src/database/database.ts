@@ -29,6 +29,8 @@ export interface DatabaseObserver {
     event: LogEvent,
     server?: Pick<pg.Client, "host" | "port" | "database">,
   ) => void;
+  /** Watching costs every query some time, so an observer with no use for them says false. */
+  readonly watchesQueries?: boolean;
   readonly watchPool: (read: () => PoolUse | undefined) => void;
 }
 
@@ -69,7 +71,10 @@ export const createDatabase = (
   let server: pg.Client | undefined;
   const log = (event: LogEvent): void =>
     observer?.onQuery(event, url && (server ??= new pg.Client(url.reveal())));
-  const session: Session = new Kysely({ dialect: driver.dialect, log: observer && log });
+  const session: Session = new Kysely({
+    dialect: driver.dialect,
+    log: observer && observer.watchesQueries !== false ? log : undefined,
+  });
   observer?.watchPool(driver.poolUse);
 
   const settings = {

@@ -61,6 +61,20 @@ const rangesAfter = (keys: readonly Key[], values: readonly (string | null)[]): 
   return [...tied(sql`${column} = ${value}`), sql`${column} ${beyond} ${value}`, ...nulls];
 };
 
+/** Copies, since an object that has lost a property is slow to read afterwards. */
+const withoutColumns = <Row extends Record<string, unknown>>(
+  rows: Row[],
+  names: readonly string[],
+): Row[] => {
+  const kept = Object.keys(rows[0] ?? {}).filter((name) => !names.includes(name));
+  return rows.map((row) => {
+    const copy: Record<string, unknown> = {};
+    for (const name of kept) copy[name] = row[name];
+    // The type of a row never had those columns.
+    return copy as Row;
+  });
+};
+
 /** A cursor ends with `label`, if there is one, so that it cannot be used under another order. */
 const readInOrder = async <DB, Table extends keyof DB, Row>(
   query: SelectQueryBuilder<DB, Table, Row>,
@@ -96,9 +110,7 @@ const readInOrder = async <DB, Table extends keyof DB, Row>(
     ...label,
   ];
   const { items, nextCursor } = toPage(rows, page, keysOf);
-  for (const item of items)
-    for (const name of names.toReversed()) Reflect.deleteProperty(item, name);
-  return { items, nextCursor };
+  return { items: withoutColumns(items, names), nextCursor };
 };
 
 /** One page, in the order of columns that are unique together. Only the last must never be null. */

@@ -9,8 +9,9 @@ export type Parse = (text: string) => unknown;
 
 /** `bigint` columns come back as numbers, and never as rounded ones. */
 export const parseBigint = (text: string): number => {
-  if (!Number.isSafeInteger(Number(text))) throw new RangeError(`${text} is not a safe integer.`);
-  return Number(text);
+  const value = Number(text);
+  if (!Number.isSafeInteger(value)) throw new RangeError(`${text} is not a safe integer.`);
+  return value;
 };
 
 const types = new pg.TypeOverrides();
@@ -21,8 +22,14 @@ export const parserOf = (oid: number): Parse =>
 const { INT8, NUMERIC, DATE, TIMESTAMP, TIMESTAMPTZ } = pg.types.builtins;
 const TEXT_ARRAY = 1009;
 const asText: Parse = (text) => text;
+const anyTime = parserOf(TIMESTAMPTZ);
+const USUAL_TIME = /^[1-9]\d{3}-.*\+00$/;
+/** Nearly every time is in a form that `Date` itself reads, several times faster than `pg` does. */
+const asTime: Parse = (text) =>
+  USUAL_TIME.test(text) ? new Date(`${text.slice(0, -3)}Z`) : anyTime(text);
+types.setTypeParser(TIMESTAMPTZ, asTime);
 /** `pg` would read it in the time zone of this process. */
-const asUtc: Parse = (text) => parserOf(TIMESTAMPTZ)(text.replace(/(?<=\d)( BC)?$/, "+00$1"));
+const asUtc: Parse = (text) => asTime(text.replace(/(?<=\d)( BC)?$/, "+00$1"));
 
 const mapItems = (value: unknown, parse: Parse): unknown => {
   if (isArray(value)) return value.map((item) => mapItems(item, parse));

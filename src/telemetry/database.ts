@@ -6,6 +6,7 @@ import { endSpan, inSpan } from "./spans";
 import type { Telemetry } from "./telemetry";
 
 export const observeDatabase = ({ registry, tracing }: Telemetry): DatabaseObserver => ({
+  watchesQueries: tracing,
   onQuery: (event, server) => {
     if (!tracing || !trace.getActiveSpan()) return;
     const { query, queryDurationMillis } = event;

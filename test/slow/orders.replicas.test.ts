@@ -1,7 +1,8 @@
+import { orderRepository } from "../../src/features/orders/repository";
 import { tokenFor } from "../support/auth";
 import { openPage, tryOut } from "../support/browser";
 import { tempDir } from "../support/cleanup";
-import { runSql } from "../support/database";
+import { connectTo, runSql } from "../support/database";
 import { ownPostgres } from "../support/database.server";
 import { startFakeServer } from "../support/fakeServer";
 import { orderOf, webhookEnv } from "../support/orders";
@@ -90,4 +91,29 @@ test("a worker on its own delivers what the replicas queued", async () => {
   const orders = await runSql(postgres.url, "select from orders");
   await until(() => receiver.requests.length === orders.length);
   expect((await worker.kill("SIGTERM")).code).toBe(0);
+});
+
+test("the first page of a caller whose orders are all old reads no other caller's", async () => {
+  const { url, env } = await ownPostgres();
+  await runBundle(env, ["migrate"]).exited;
+  await runSql(
+    url,
+    `insert into orders select lpad(to_hex(n), 32, '0')::uuid, case when n <= 100000 then 'old' else 'new' end,
+       'placed', '[]', 0, null, now() from generate_series(1, 200000) n; analyze orders`,
+  );
+  const executeQuery = jest.fn(async () => ({ rows: [] }));
+  await orderRepository({ executeQuery }).list({ id: "old" }, { limit: 20 })();
+  const [[{ sql, parameters }]] = executeQuery.mock.calls;
+
+  const client = await connectTo(url);
+  await client.query(`prepare page as ${sql}`);
+  for (const mode of ["force_custom_plan", "force_generic_plan"]) {
+    await client.query(`set plan_cache_mode = ${mode}`);
+    const { rows } = await client.query(
+      `explain (analyze, format json) execute page('${parameters.join("', '")}')`,
+    );
+    expect(rows[0]["QUERY PLAN"][0].Plan.Plans).toMatchObject([
+      { "Index Name": "orders_by_caller", "Actual Rows": 21 },
+    ]);
+  }
 });

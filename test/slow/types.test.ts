@@ -9,7 +9,14 @@ import { withTools } from "../support/tools";
 
 const compile = (directory: string, ...files: string[]) => {
   const project = join(directory, "tsconfig.json");
-  writeFileSync(project, JSON.stringify({ extends: resolve("tsconfig.json"), include: [], files }));
+  writeFileSync(
+    project,
+    JSON.stringify({
+      extends: resolve("tsconfig.json"),
+      include: [resolve("src/**/*.d.ts")],
+      files,
+    }),
+  );
   return spawnSync("tsc", ["--project", project], withTools());
 };
 

@@ -101,6 +101,22 @@ test("of two branches' migrations, the one that reached the main branch first ru
   run(copy, "git", "branch", "-f", "main", start);
 });
 
+test("just breaking fails on a dropped column, also on the main branch, until a line gives the reason", () => {
+  const start = run(copy, "git", "rev-parse", "HEAD");
+  edit(
+    copy,
+    "src/init/migrations.ts",
+    /\];\n$/,
+    '{ name: "slim", statements: ["alter table orders drop note"] }];',
+  );
+  commit(copy);
+  writeFileSync(join(copy, "accepted-breaks.txt"), "slim:\r\nother: a reason\r\n");
+  expect(refusal("breaking")).toMatch(/slim: alter table orders drop note.*a later one/s);
+  writeFileSync(join(copy, "accepted-breaks.txt"), "\uFEFFslim: no release reads it\r\n");
+  expect(just(copy, "breaking")).toContain(": 1. None is unsafe");
+  run(copy, "git", "reset", "-q", "--hard", start);
+});
+
 test("an edited migration is taken back, with the rows from before it", () => {
   just(copy, "seed");
   just(copy, "migration", "products", "alter table products add half int");

@@ -71,11 +71,12 @@ test("the README's endpoint and walk, the guide to endpoints and the upload work
 test("the commands on the pages of the parts run", () => {
   const copy = copyOfTemplate();
   const script =
-    ["auth", "database", "jobs"].flatMap((page) => blocksOf(`docs/${page}.md`, "sh")).join("") +
-    blocksOf("docs/orders.md", "sh")[0];
+    ["auth", "database.development", "jobs"]
+      .flatMap((page) => blocksOf(`docs/${page}.md`, "sh"))
+      .join("") + blocksOf("docs/orders.md", "sh")[0];
   const output = run(copy, "bash", "-ec", `PATH=$PWD/node_modules/.bin:$PATH\n${script}`);
   expect(output).toMatch(
-    /^eyJ.*PRIVATE KEY.*every migration.*no dead letters.*Redrove 0 jobs.*whsec_/s,
+    /^eyJ.*PRIVATE KEY.*every migration.*is loaded.*postgres:.*No job.*no dead letters.*Redrove 0 jobs.*whsec_/s,
   );
 });
 

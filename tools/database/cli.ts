@@ -16,6 +16,7 @@ const config = async (): Promise<Config> => {
 const commands: Record<string, Command | undefined> = {
   migration: async (args) => (await import("./newMigration")).newMigration(args),
   verify: async () => (await import("./generated")).databaseFiles(),
+  breaking: async () => (await import("./breaking")).checkForBreaks(),
   psql: async (args) => (await import("./look")).psql((await config()).database, args),
   url: async () => (await import("./look")).printAddress((await config()).database),
   seed: async () => (await import("./develop")).seed((await config()).database),

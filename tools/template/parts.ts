@@ -20,6 +20,7 @@ const TRACES: Readonly<Record<string, Traces | undefined>> = {
     recipes: [
       "migrate",
       "migration",
+      "breaking",
       "db",
       "db-url",
       "db-reset",

@@ -1,5 +1,6 @@
 import pg from "pg";
 import { InternalError } from "../../errors";
+import { BIGINT_OID } from "../driver";
 import { arrayParser, type Parse, parserOf } from "../values";
 import type { Field, Reply } from "./source";
 
@@ -7,15 +8,14 @@ import type { Field, Reply } from "./source";
 type LookUp = (text: string) => Promise<Reply>;
 
 /** Turns the text in a reply's rows into values, in place. */
-export type ReadRows = (reply: Reply, lookUp: LookUp) => void | Promise<void>;
+export type ReadRows = (reply: Reply, lookUp: LookUp) => Promise<void> | undefined;
 
 const asText: Parse = (text) => text;
 
 /** Tells `pg` to leave every value as text, since its own errors cannot name the column. */
 export const AS_TEXT: pg.CustomTypesConfig = { getTypeParser: () => asText };
 
-const { INT8, TEXT, VARCHAR, UUID } = pg.types.builtins;
-const INT8_ARRAY = 1016;
+const { TEXT, VARCHAR, UUID } = pg.types.builtins;
 const SCALARS = new Set<number>(Object.values(pg.types.builtins));
 const TEXTS = new Set<number>([TEXT, VARCHAR, UUID]);
 
@@ -34,7 +34,7 @@ const aboutColumn = ({ dataTypeID, tableID, columnID }: Field): string => `
 
 const learn = async (field: Field, lookUp: LookUp): Promise<Parse> => {
   const [{ type, is_array, comment } = {}] = (await lookUp(aboutColumn(field))).rows;
-  const isExact = Number(type) === INT8.valueOf() && String(comment).includes(EXACT_MARK);
+  const isExact = Number(type) === BIGINT_OID && String(comment).includes(EXACT_MARK);
   const parse = isExact ? asText : parserOf(Number(type));
   return is_array === "t" ? arrayParser(parse) : parse;
 };
@@ -52,31 +52,32 @@ const convert = (rows: Reply["rows"], column: string, parse: Parse): void => {
   try {
     for (const row of rows) {
       const text = row[column];
-      if (typeof text === "string") row[column] = parse(text);
+      if (typeof text === "string" && hasNoValue((row[column] = parse(text))))
+        throw unreadable(
+          column,
+          "NaN or infinity",
+          "Select it as text, or rule that out with a check.",
+        );
     }
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     const cure = `To read it as exact text, put ${EXACT_MARK} in the column's comment.`;
     throw unreadable(column, "an integer past 2^53", cure);
   }
-  if (rows.some((row) => hasNoValue(row[column])))
-    throw unreadable(
-      column,
-      "NaN or infinity",
-      "Select it as text, or rule that out with a check.",
-    );
 };
 
 /** What `pg` does not know of a column, such as an array of an enum, is asked of Postgres once. */
 export const rowReader = (): ReadRows => {
-  const learned = new Map<string, Parse>();
-  const keyOf = ({ dataTypeID, tableID, columnID }: Field): string =>
-    `${dataTypeID} ${tableID} ${columnID}`;
+  /** Each column of a table has one number, and what comes from no table goes by its type. */
+  const learned = new Map<number, { type: number; parse: Parse }>();
+  const keyOf = ({ dataTypeID, tableID, columnID }: Field): number =>
+    tableID === 0 ? -dataTypeID : tableID * 2 ** 16 + columnID;
 
   const knownParser = (field: Field): Parse | undefined => {
     const { dataTypeID: type, tableID } = field;
-    const mayBeExact = tableID !== 0 && (type === INT8.valueOf() || type === INT8_ARRAY);
-    return SCALARS.has(type) && !mayBeExact ? parserOf(type) : learned.get(keyOf(field));
+    if (SCALARS.has(type) && !(type === BIGINT_OID && tableID !== 0)) return parserOf(type);
+    const known = learned.get(keyOf(field));
+    return known?.type === type ? known.parse : undefined;
   };
 
   const read: ReadRows = (reply, lookUp) => {
@@ -90,7 +91,7 @@ export const rowReader = (): ReadRows => {
       const parse = knownParser(field);
       if (!parse)
         return learn(field, lookUp).then((found) => {
-          learned.set(keyOf(field), found);
+          learned.set(keyOf(field), { type: field.dataTypeID, parse: found });
           return read(reply, lookUp);
         });
       parsers.set(field.name, parse);

@@ -11,8 +11,10 @@ export type Preconditions = IfMatch | { "if-match"?: IfMatch; "if-none-match"?: 
 export type Versioned<A> = A & { readonly version: string };
 
 /** A version that starts with `W/` is weak. */
-export const toEtag = (version: string): string =>
-  version.replaceAll('"', "").replace(/^(W\/)?(.*)$/s, '$1"$2"');
+export const toEtag = (version: string): string => {
+  const bare = version.replaceAll('"', "");
+  return bare.startsWith("W/") ? `W/"${bare.slice(2)}"` : `"${bare}"`;
+};
 
 /** A weak tag keeps its `W/`, so it equals no strong version, as RFC 9110 requires of `If-Match`. */
 export const versionsIn = (header: string): IfMatch =>

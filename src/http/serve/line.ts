@@ -82,9 +82,13 @@ export const createLine = ({ resource, capacity, maxWaitMs = Infinity }: Options
 
   /** The lane that holds the least goes first, and of equals the one that was served longest ago. */
   const serveOne = (): boolean => {
-    const [lane] = [...lanes.values()]
-      .filter(({ waiters }) => waiters.length > 0)
-      .sort((a, b) => a.held - b.held || a.servedAt - b.servedAt);
+    let lane: Lane | undefined;
+    for (const each of lanes.values())
+      if (
+        each.waiters.length > 0 &&
+        (!lane || (each.held - lane.held || each.servedAt - lane.servedAt) < 0)
+      )
+        lane = each;
     const waiter = lane && nextOf(lane);
     if (!lane || !waiter || !fits(lane, waiter.size)) return false;
     lane.waiters.splice(lane.waiters.indexOf(waiter), 1);

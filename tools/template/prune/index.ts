@@ -69,7 +69,10 @@ export const prune = (
 
   tree = withoutPackages(tree, packages);
   tree = mapFiles(tree, /^Justfile$/, (text) =>
-    dropParagraphs(text, (recipe) => recipes.includes(/^[\w-]+/m.exec(recipe)?.[0] ?? "")),
+    dropParagraphs(text, (recipe) => recipes.includes(/^[\w-]+/m.exec(recipe)?.[0] ?? "")).replace(
+      /(?<=^[\w-]+:[\w -]*) ([\w-]+)/gm,
+      (dependency, name: string) => (recipes.includes(name) ? "" : dependency),
+    ),
   );
   tree = mapFiles(tree, /^\.env\.example$/, (text) =>
     dropParagraphs(text, (entry) => variables.has(/^# (\w+)=/m.exec(entry)?.[1] ?? "")),

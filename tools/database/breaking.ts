@@ -1,0 +1,61 @@
+import { existsSync, readFileSync } from "node:fs";
+import { inOrder } from "../../src/database/migrate";
+import { migrations } from "../../src/init/migrations";
+import { attempt, git, mainBranch, Refusal } from "../template/system";
+import { hazardFinder } from "./hazards";
+
+const ACCEPTED = "accepted-breaks.txt";
+
+/** Where this work left the main branch. On that branch, with nothing new, it is the commit before. */
+const commitBefore = (): string | undefined => {
+  const main = mainBranch(".");
+  const fork = main && attempt(() => git(".", "merge-base", "HEAD", main));
+  if (!fork || fork !== git(".", "rev-parse", "HEAD") || git(".", "status", "--porcelain", "src"))
+    return fork;
+  return attempt(() => git(".", "rev-parse", "--verify", "--quiet", "HEAD^"));
+};
+
+/** A line is a migration's name, a colon and the reason. One with no reason accepts nothing. */
+const acceptedNames = (): string[] =>
+  existsSync(ACCEPTED)
+    ? (readFileSync(ACCEPTED, "utf8").match(/(?<=^\s*)[^\s:#]+(?=[ \t]*:[ \t]*\S)/gm) ?? [])
+    : [];
+
+export const checkForBreaks = (): void => {
+  const base = commitBefore();
+  if (!base) return console.log("There is no earlier commit of the main branch to compare with.");
+  const isIn = (name: string): boolean =>
+    attempt(() =>
+      git(
+        ".",
+        "grep",
+        "--quiet",
+        "--fixed-strings",
+        ...['"', "'", "`"].flatMap((quote) => ["-e", quote + name + quote]),
+        base,
+        "--",
+        "src",
+      ),
+    ) !== undefined;
+  const [added, accepted, hazardsOf] = [
+    inOrder(migrations).filter(({ name }) => !isIn(name)),
+    acceptedNames(),
+    hazardFinder(),
+  ];
+  const problems = added.flatMap(({ name, statements }) =>
+    hazardsOf(statements)
+      .filter(() => !accepted.includes(name))
+      .map(
+        ({ statement, harm, safeWay }) =>
+          `${name}: ${statement.replace(/\s+/g, " ").slice(0, 120)}\n  This is unsafe, since ${harm}.\n  ${safeWay}`,
+      ),
+  );
+  if (problems.length > 0)
+    throw new Refusal(
+      [
+        ...problems,
+        `If it is intended, add this line to ${ACCEPTED}:\n  MIGRATION: the reason`,
+      ].join("\n"),
+    );
+  console.log(`New migrations since ${base.slice(0, 12)}: ${added.length}. None is unsafe.`);
+};
