@@ -25,13 +25,15 @@ export const pump = async (content: Content, exchange: Exchange): Promise<void> 
   const { req, res } = exchange;
   // A length that is wrong ends the answer with an error, and never spills into the next one.
   res.strictContentLength = true;
-  if (typeof content === "string" || ArrayBuffer.isView(content)) return void res.end(content);
+  if (typeof content === "string" || ArrayBuffer.isView(content))
+    return void res.setTimeout(STALL_MS).end(content);
   const isOver = (): boolean => res.destroyed || res.writableEnded || req.method === "HEAD";
   for await (const chunk of content) {
     if (!isOver() && !res.write(chunk)) await drained(exchange);
     if (isOver()) break;
   }
-  res.end();
+  // The last piece may still wait for a client that never reads it.
+  res.setTimeout(STALL_MS).end();
 };
 
 const schemaFor = (type: string): object => {

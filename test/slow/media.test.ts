@@ -1,9 +1,12 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { Readable } from "node:stream";
+import * as c from "../../src/codec";
 import { endpoint, handle } from "../../src/http";
-import { file, multipart, stream } from "../../src/media";
+import { download, eventStream, file, multipart, stream } from "../../src/media";
 import { startApp } from "../support/service";
+import { openSocket } from "../support/socket";
+import { until } from "../support/until";
 
 const MB = 2 ** 20;
 
@@ -44,4 +47,39 @@ test("a file of 500 MB goes up and comes back with a fraction of it in memory", 
   expect(received).toBe(500 * MB);
   // Buffers that wait for the collector count too.
   expect(most).toBeLessThan(250 * MB);
+});
+
+test("a client that never reads holds up only its own answer, and never the shutdown", async () => {
+  const made = { events: 0, download: 0 };
+  const ended = new Set();
+  async function* endless(kind, item) {
+    try {
+      for (;;) yield (made[kind]++, item);
+    } finally {
+      ended.add(kind);
+    }
+  }
+  const [text, get] = ["a".repeat(MB / 4), { method: "get", summary: "" }];
+  const routes = [
+    handle(endpoint({ ...get, path: "/events", response: eventStream({ text: c.string() }) }), () =>
+      endless("events", { event: "text", data: text }),
+    ),
+    handle(endpoint({ ...get, path: "/download", response: download }), () => ({
+      name: "a",
+      type: "text/plain",
+      content: endless("download", text),
+    })),
+    handle(endpoint({ ...get, path: "/other" }), () => undefined),
+  ];
+  const service = await startApp({ env: { MAX_IN_FLIGHT: "2" }, overrides: { routes } });
+  for (const kind of Object.keys(made)) {
+    const { socket, write } = await openSocket(service.url);
+    socket.pause();
+    write(`GET /${kind} HTTP/1.1`, "Host: a", "", "");
+    await until(() => made[kind]);
+  }
+  for (let n = 0; n < 50; n++) expect((await service.get("/other")).status).toBe(204);
+  await service.dependencies.lifecycle.stop();
+  await until(() => ended.size === 2);
+  expect(Math.max(...Object.values(made)) * text.length).toBeLessThan(32 * MB);
 });

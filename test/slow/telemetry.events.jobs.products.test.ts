@@ -12,6 +12,7 @@ import { startProcess } from "../support/process";
 import { openSocket } from "../support/socket";
 import { until } from "../support/until";
 
+const [CHECKER, SERVER] = ["promtool", "prometheus"];
 const RULE_FILES = globSync(resolve("deploy/telemetry/alerts*.yaml"));
 const rules = RULE_FILES.flatMap((path) =>
   parse(readFileSync(path, "utf8")).groups.flatMap((group) => group.rules),
@@ -81,9 +82,7 @@ test("each alert fires on its own symptom and on no other, and the runbook has i
     ],
   }));
   expect(
-    String(
-      execFileSync("promtool", ["test", "rules", fileWith({ rule_files: RULE_FILES, tests })]),
-    ),
+    String(execFileSync(CHECKER, ["test", "rules", fileWith({ rule_files: RULE_FILES, tests })])),
   ).toContain("SUCCESS");
   const runbook = readFileSync("docs/telemetry.runbook.md", "utf8");
   const tested = CASES.flatMap(([alerts]) => alerts);
@@ -119,7 +118,7 @@ test("each query of the alerts and the dashboard has data on a Prometheus that s
     `--storage.tsdb.path=${tempDir()}`,
     `--web.listen-address=127.0.0.1:${port}`,
   ];
-  const prometheus = spawn("prometheus", options, { stdio: "ignore" });
+  const prometheus = spawn(SERVER, options, { stdio: "ignore" });
   const closed = once(prometheus, "close");
   afterThisFile(() => (prometheus.kill("SIGKILL"), closed));
 

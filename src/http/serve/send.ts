@@ -5,6 +5,8 @@ import { contextOf } from "./RequestContext";
 /** How long a client may go on sending a body that has been answered. */
 export const LINGER_MS = 10_000;
 
+const STALL_MS = 60_000;
+
 /** Closing on a client that is still sending, as its `Connection: close` asks, would lose the answer. */
 const endWith = (res: Response, body: string): void => {
   const { req } = res;
@@ -20,6 +22,8 @@ export const sendJson = (res: Response, status: number, type: string, value: unk
   const body = JSON.stringify(value);
   res.setHeader("content-type", type);
   res.setHeader("content-length", Buffer.byteLength(body));
+  // An answer that the socket cannot take at once stays in memory until the client reads it.
+  if (body.length > 65_536) res.setTimeout(STALL_MS);
   res.writeHead(status);
   contextOf(res.req).answered = true;
   // Under load, writing this turn's answers back to back costs far less than writing between requests.
