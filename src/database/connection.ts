@@ -63,11 +63,10 @@ export class Connection implements DatabaseConnection {
     const { command } = lastOf(await this.#reporting(this.#send({ text: "commit" })));
     const unreported = await this.#takeUnreported();
     this.#transaction = undefined;
+    if (unreported) throw unreported;
     // Postgres answers the commit of a failed transaction with a rollback, and no error.
     if (command === "ROLLBACK")
-      throw (
-        unreported ?? new Error("The transaction was rolled back, since a statement in it failed.")
-      );
+      throw new Error("The transaction was rolled back, since a statement in it failed.");
   }
 
   /** A failed write came before whatever made the work give up, so its error is the one thrown. */

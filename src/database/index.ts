@@ -25,8 +25,7 @@ export { reasonOf, wrapDatabaseError } from "./errors";
 export { expireIdempotencyKeys } from "./idempotency";
 export { whileAnswering } from "./internal/whileAnswering";
 export { databaseMigrations } from "./migrations";
-export { sendWrite } from "./query";
 export { rateLimitStore } from "./rateLimitStore";
 
-// eslint-disable-next-line @typescript-eslint/no-deprecated -- Services still import it.
-export { writesOn } from "./query";
+// eslint-disable-next-line @typescript-eslint/no-deprecated -- Services still import them.
+export { sendWrite, writesOn } from "./query";

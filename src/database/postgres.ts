@@ -72,6 +72,7 @@ export const postgresDriver = (
     resource: "room in the database pool",
     capacity: poolSize,
     maxWaitMs: timeoutMs,
+    patienceMs: timeoutMs / 5,
   });
   // It connects as requests do, but apart: a busy pool is no reason to take a replica out of service.
   const probe = createPool(

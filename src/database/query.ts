@@ -56,13 +56,18 @@ export interface UnawaitedQuery extends CompiledQuery {
 export const isUnawaited = (query: CompiledQuery): query is UnawaitedQuery =>
   "isUnawaited" in query;
 
-/** For the parts, which write their own SQL. A repository uses `statementsOn` for the same. */
+export const unawaited = (query: CompiledQuery, site?: Site): UnawaitedQuery => ({
+  ...query,
+  isUnawaited: true,
+  site,
+});
+
+/** @deprecated Use `queriesOn`, or `statementsOn` on a hot path. */
 export const sendWrite = async (
   db: Pick<Session, "executeQuery">,
   query: CompiledQuery,
 ): Promise<void> => {
-  const unawaited: UnawaitedQuery = { ...query, isUnawaited: true };
-  await db.executeQuery(unawaited);
+  await db.executeQuery(unawaited(query));
 };
 
 /**
@@ -74,7 +79,8 @@ export const writesOn = <Tables>(
   session: Session,
 ): ((build: (db: Kysely<Tables>) => Compilable) => TE.TaskEither<AppError, void>) => {
   const query = queriesOn<Tables>(session);
-  return (build) => query((db) => sendWrite(db, build(db).compile()));
+  return (build) =>
+    query(async (db) => void (await db.executeQuery(unawaited(build(db).compile()))));
 };
 
 export const toJsonColumn = <A, O>(codec: t.Type<A, O>, value: A): string =>

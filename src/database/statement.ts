@@ -12,7 +12,7 @@ import { InternalError, type Result } from "../errors";
 import type { Row as AnyRow, Session } from "./driver";
 import { wrapDatabaseError } from "./errors";
 import { blame, type Site, siteOf } from "./internal/failures";
-import { sendWrite } from "./query";
+import { unawaited } from "./query";
 import type { TableSet } from "./tables";
 
 class Placeholder {
@@ -107,7 +107,7 @@ export const statementsOn = <Tables>(tables?: TableSet<Tables>): Statements<Tabl
     writing: (build) => {
       const [fill, site] = [compile(build), siteOf(statements.writing)];
       return (session, values) =>
-        attempt(site, () => sendWrite(session, Object.assign(fill(values), { site })));
+        attempt(site, async () => void (await session.executeQuery(unawaited(fill(values), site))));
     },
   };
   return statements;

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
 import * as c from "../codec";
-import { queriesOn, sendWrite, type Session } from "../database";
+import { queriesOn, type Session } from "../database";
 import { InternalError, type Result } from "../errors";
 import { currentContext, logging } from "../logging";
 import type { EventType } from "./event";
@@ -50,7 +50,7 @@ export const store = <A, O>(
   // Ids do not commit in order. Under this lock, those of one key do.
   const insert = sql`insert into event_outbox (topic, key, value, headers)
     select ${topic}, ${key}, ${value}, ${headers} from pg_advisory_xact_lock(hashtextextended(${`${topic} ${key}`}, 0))`;
-  return queriesOn(session)((db) => sendWrite(db, insert.compile(db)));
+  return queriesOn(session)((db) => insert.execute(db));
 };
 
 /**

@@ -69,6 +69,9 @@ const finishBuilds = async (boss: PgBoss): Promise<void> => {
 
 /** Installs or upgrades pg-boss's own schema, on connections that have no timeout. */
 export const install = async (database: Database, isRetry = false): Promise<void> => {
+  const unbuilt = sql`select from ${sql.id(schemaOf(database), "bam")} where status <> 'completed'`;
+  if ((await isInstalled(database)) && (await unbuilt.execute(database.session)).rows.length === 0)
+    return;
   const options = {
     supervise: false,
     schedule: false,

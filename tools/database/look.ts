@@ -12,8 +12,7 @@ const withAddress = async (
   config: DatabaseConfig,
   work: (url: string) => unknown,
 ): Promise<void> => {
-  const live = config.url?.reveal() ?? (await liveAddress(config.dataDir));
-  if (live) return void (await work(live));
+  if (config.url) return void (await work(config.url.reveal()));
   if (!config.isDevelopment)
     throw new Refusal("The embedded database can be reached only with NODE_ENV=development.");
   const database = createDatabase(config, { migrations });

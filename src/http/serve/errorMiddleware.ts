@@ -73,11 +73,12 @@ const STALE_HEADERS = [
   "content-disposition",
 ];
 
-/** A handler that outlives its request meets the abort, or finds the response gone. Neither is news. */
+/** A handler that outlives its request meets the abort, loses its place in a line, or finds the response gone. None is news. */
 const followsFromAbort = (error: AppError, abort: AppError | undefined): boolean =>
   abort !== undefined &&
   (error === abort ||
     error.cause === abort ||
+    error.code === "overloaded" ||
     propertyOf(error.cause, "code") === "ERR_HTTP_HEADERS_SENT");
 
 export const sendError = (res: Response, error: AppError): void => {

@@ -1,7 +1,7 @@
 import { type AppError, UnavailableError } from "../../errors";
 import { currentContext, type Demand, withContext } from "../../logging";
 
-// Shares something scarce between routes. "Overload" in docs/ gives the rule in words.
+// Shares something scarce between routes. docs/overload.md gives the rule in words.
 
 export interface Line {
   /** Waits for `size` of the capacity, and gives the function that returns it. A refusal is a 503. */
@@ -15,6 +15,8 @@ interface Options {
   readonly capacity: number;
   /** Without it, only the request's own timeout ends a wait in a lane that is not growing. */
   readonly maxWaitMs?: number;
+  /** How long a request may wait in a lane that is growing. */
+  readonly patienceMs?: number;
 }
 
 interface Waiter {
@@ -37,7 +39,6 @@ interface Lane {
 
 const TICK_MS = 250;
 const NEWEST_FIRST_AFTER_MS = 500;
-const REFUSE_AFTER_MS = 1000;
 
 /** The newest has the best chance that its client still waits when the answer is ready. */
 const nextOf = ({ waiters, isGrowing }: Lane): Waiter | undefined => {
@@ -47,7 +48,12 @@ const nextOf = ({ waiters, isGrowing }: Lane): Waiter | undefined => {
   return waiters.find(({ demand }) => demand?.hasBegun) ?? (isOverloaded ? waiters.at(-1) : oldest);
 };
 
-export const createLine = ({ resource, capacity, maxWaitMs = Infinity }: Options): Line => {
+export const createLine = ({
+  resource,
+  capacity,
+  maxWaitMs = Infinity,
+  patienceMs = 1000,
+}: Options): Line => {
   const lanes = new Map<string | undefined, Lane>();
   const spare = Math.round(capacity / 10);
   let used = 0;
@@ -106,7 +112,7 @@ export const createLine = ({ resource, capacity, maxWaitMs = Infinity }: Options
     const { since, demand } = waiter;
     // Work that has begun waits for as long as its lane moves.
     if (demand?.hasBegun) return now - Math.max(since, lane.servedAt) > maxWaitMs;
-    const isLate = demand !== undefined && lane.isGrowing && now - since > REFUSE_AFTER_MS;
+    const isLate = demand !== undefined && lane.isGrowing && now - since > patienceMs;
     return isLate || isPointless(waiter) || now - since > maxWaitMs;
   };
 
