@@ -7,7 +7,10 @@ export type Command = Run & { readonly summary?: string };
 
 export type Commands = Record<string, Command>;
 
-/** A command that does its work, prints the text that it gives, if any, and ends the process. */
+/**
+ * A command that does its work, prints the text that it gives, if any, and ends the process.
+ * @public
+ */
 export const finishes = (summary: string, run: Run): Command =>
   Object.assign(
     (args: readonly string[]) =>

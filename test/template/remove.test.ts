@@ -113,6 +113,7 @@ test("a database made before a removal still opens, and adding the part back fin
   just(service, "remove", "products", "jobs", "--yes");
   expect(JSON.parse(read(service, ".template.json")).without).toEqual([
     "jobs",
+    "menus",
     "orders",
     "products",
     "tracking",
@@ -123,7 +124,7 @@ test("a database made before a removal still opens, and adding the part back fin
   expect(migrate()).not.toContain("products-001");
   expect(tables()).toEqual(expect.arrayContaining(before));
   commit(service);
-  just(service, "add", "tracking");
+  just(service, "add", "tracking", "menus");
   expect(migrate()).not.toContain('"migrated"');
   run(service, "git", "add", "--all");
   expect(run(service, "git", "diff", "--name-only", start)).toBe("");

@@ -13,8 +13,8 @@ jest.setTimeout(300_000);
 
 const REMOVALS: [string, string[]][] = [
   ["events", []],
-  ["auth", ["files", "orders", "products", "tracking"]],
-  ["database", ["events", "files", "jobs", "orders", "products", "tracking"]],
+  ["auth", ["files", "menus", "orders", "products", "tracking"]],
+  ["database", ["events", "files", "jobs", "menus", "orders", "products", "tracking"]],
   ["upstream", ["orders", "profiles", "tracking"]],
 ];
 const AFTER_REMOVALS = REMOVALS.map(([part]) => {

@@ -1,14 +1,15 @@
 import { existsSync, readFileSync } from "node:fs";
 import { inOrder } from "../../src/database/migrate";
 import { migrations } from "../../src/init/migrations";
-import { attempt, git, mainBranch, Refusal } from "../template/system";
+import { attempt, git, Refusal } from "../template/system";
+import { mainBranch } from "./mainBranch";
 import { hazardFinder } from "./hazards";
 
 const ACCEPTED = "accepted-breaks.txt";
 
 /** Where this work left the main branch. On that branch, with nothing new, it is the commit before. */
 const commitBefore = (): string | undefined => {
-  const main = mainBranch(".");
+  const main = mainBranch();
   const fork = main && attempt(() => git(".", "merge-base", "HEAD", main));
   if (!fork || fork !== git(".", "rev-parse", "HEAD") || git(".", "status", "--porcelain", "src"))
     return fork;

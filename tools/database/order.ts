@@ -2,7 +2,8 @@ import { readFileSync } from "node:fs";
 import ts from "typescript";
 import type { Migration } from "../../src/database";
 import { nodesIn, parse } from "../template/syntax";
-import { attempt, git, mainBranch, Refusal } from "../template/system";
+import { attempt, git, Refusal } from "../template/system";
+import { mainBranch } from "./mainBranch";
 
 // Two branches that each add a migration give it the same `order`. The one that reached the main
 // branch first may be deployed already, so it keeps its place and the other moves behind it.
@@ -14,7 +15,7 @@ export const nextOrder = (migrations: readonly Migration[]): number =>
 
 /** How many commits the main branch had when it got the migration. */
 const arrivalOf = ({ name }: Migration): number => {
-  const main = mainBranch(".");
+  const main = mainBranch();
   const log = ["log", "--first-parent", "--format=%H", "--no-patch", "-S", JSON.stringify(name)];
   const first =
     main &&

@@ -8,7 +8,7 @@ import { fileOf, mapFiles, type Tree, withJson, withoutFiles } from "./tree";
 /** What only the template itself needs. */
 const BAGGAGE = [
   /^(bench\/|\.ci\/|test\/template\/|docs\/performance\.)/,
-  /^tools\/template\/(prune\/|(baggage|format1.*|new|pack|packaged|parts|render)\.\w+$)/,
+  /^tools\/template\/(prune\/|(baggage|format1.*|monorepo|new|pack|packaged|parts|render)\.\w+$)/,
   /^test\/(auth\.callers\.test|express\.test|events\.asyncapi\.test|redaction\.test|slow\/auth\.test|fixtures\/auth\.provider)\./,
 ];
 const TEMPLATE_ONLY = /<!-- template -->[^]*?<!-- \/template -->\n*/g;

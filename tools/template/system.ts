@@ -46,12 +46,6 @@ export const attempt = <A>(action: () => A): A | undefined => {
   }
 };
 
-/** The ref of the branch that releases are made from, as the remote has it if there is one. */
-export const mainBranch = (root: string): string | undefined =>
-  ["origin/HEAD", "origin/main", "origin/master", "main", "master"].find((ref) =>
-    attempt(() => git(root, "rev-parse", "--verify", "--quiet", `${ref}^{commit}`)),
-  );
-
 export const requireCleanWorkTree = (root: string): void => {
   const changes = git(root, "status", "--porcelain", ".");
   if (changes)
