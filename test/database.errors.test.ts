@@ -26,6 +26,7 @@ test.each([
   [500, sql`select 2147483647 + age from users`],
   [500, sql`update users set age = age / 0`],
   [500, sql`update users set age = 'old'`],
+  [422, sql`select to_tsquery(${"two words"})`],
   [422, sql`select from users where age = ${"old"}`],
   [422, sql`insert into users values (${"too long"})`],
   [422, sql`update users set age = age + ${2147483647}`],
@@ -56,6 +57,15 @@ test("a statement that is built once leaves a column alone for undefined, and re
   const find = reading((db, { hash }) =>
     db.selectFrom("users").selectAll().where("hash", "=", hash),
   );
+  const findBoth = reading((db, { name, hash }) =>
+    db
+      .selectFrom("users")
+      .selectAll()
+      .where((row) => row.and({ name, hash })),
+  );
+  expect(await findBoth(database.session, { name: "ada", hash: undefined })()).toHaveProperty(
+    "left",
+  );
   expect((await find(database.session, {})()).left.message).toContain(
     "of a statement is undefined",
   );
@@ -65,6 +75,8 @@ test.each([
   (db) => db.insertInto("users").values({ name: "ada", hash: "s3cr3t" }).execute(),
   (db) => db.insertInto("users").values({ name: null, hash: "s3cr3t" }).execute(),
   (db) => db.updateTable("users").set({ age: "s3cr3t" }).execute(),
+  (db) => sql`select to_tsquery(${"s3cr3t words"})`.execute(db),
+  (db) => sql`select now() at time zone ${"s3cr3t"}`.execute(db),
   (db) => db.updateTable("users").set({ data: "{s3cr3t" }).execute(),
   (db) => db.selectFrom("users").selectAll().where("hash", "=", "s3cr3t").executeTakeFirstOrThrow(),
 ])(
@@ -99,6 +111,7 @@ test.each([
   "'infinity'::timestamptz",
   "'-infinity'::timestamp",
   "array['infinity'::timestamptz]",
+  "'290000-01-01'::timestamptz",
   "'NaN'::float8",
   "'Infinity'::real",
   "array[1, 'NaN'::float8]",

@@ -318,12 +318,14 @@ test("columns have their TypeScript names in queries and nested rows, and stored
       .selectFrom("homes")
       .selectAll()
       .select(["extraData as copy", jsonArrayFrom(db.selectFrom("homes").selectAll()).as("all")])
-      .select((row) => jsonObjectFrom(row.selectFrom("homes").select("homeId")).as("first"))
+      .select((row) =>
+        jsonObjectFrom(row.selectFrom("homes").select(["homeId", "extraData as all"])).as("first"),
+      )
       .where("addressLine1", "=", "a")
       .execute(),
   );
   expect(await unwrap(read)).toEqual([
-    { ...home, copy: home.extraData, all: [home], first: { homeId: 1 } },
+    { ...home, copy: home.extraData, all: [home], first: { homeId: 1, all: home.extraData } },
   ]);
 });
 

@@ -211,7 +211,7 @@ export class Connection implements DatabaseConnection {
       // The pool would learn of it only after it has handed the connection to the next in line.
       this.#isLost ||= propertyOf(error, "severity") !== "ERROR";
       if (outdatesConnections(error)) this.shared.pool.retireAll();
-      throw withSql(error, text);
+      throw withSql(error, text, values);
     }
   }
 }

@@ -87,7 +87,8 @@ export const embeddedDriver = (
     const own = await open(dataDir, statements);
     if (!own) return visit(deadline);
     const { pglite, lock } = own;
-    const settings = `set time zone 'UTC'; set search_path = '${schema ?? "public"}'`;
+    // Unless it comes last, a visitor's temporary table would hide one of ours.
+    const settings = `set time zone 'UTC'; set search_path = '${schema ?? "public"}', pg_temp`;
     await pglite.exec(settings);
     const closeDoor = isShared ? await openDoor(dataDir, pglite, settings) : undefined;
     const end = async (): Promise<void> => {

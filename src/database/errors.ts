@@ -111,6 +111,8 @@ const refusal = (cause: unknown, conflicts: Conflicts): AppError => {
  * `position`, and any other error about data, such as a division by zero, is ours too.
  */
 const isAboutInput = (cause: unknown): boolean => {
+  // Postgres gives a search text that it cannot read the code of bad SQL.
+  if (codeOf(cause) === "42601") return String(propertyOf(cause, "message")).includes("in tsquery");
   if (!codeOf(cause).startsWith("22") || propertyOf(cause, "position") !== undefined) return false;
   if (propertyOf(cause, "parameter") !== undefined) return true;
   const sql = propertyOf(cause, "sql");

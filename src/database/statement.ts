@@ -8,7 +8,7 @@ import {
   PostgresIntrospector,
   PostgresQueryCompiler,
 } from "kysely";
-import { InternalError, type Result } from "../errors";
+import { InternalError, propertyOf, type Result } from "../errors";
 import type { Row as AnyRow, Session } from "./driver";
 import { wrapDatabaseError } from "./errors";
 import { blame, type Site, siteOf } from "./internal/failures";
@@ -19,15 +19,22 @@ class Placeholder {
   constructor(readonly name: string | symbol) {}
 }
 
-/** Where Kysely leaves nothing out for `undefined`, as in a filter, it would silently mean NULL. */
-const defined = (
-  value: unknown,
-  name: string | symbol = "that is compared or passed on",
-): unknown => {
+const defined = (value: unknown, name: string | symbol = "that is passed on"): unknown => {
   if (value !== undefined) return value;
   throw new InternalError(
     `The value ${String(name)} of a statement is undefined. Give null for NULL.`,
   );
+};
+
+/** The stand-ins that are not what a column is set to. Leaving one of those out could widen a filter. */
+const neededIn = (node: unknown): Placeholder[] => {
+  if (node instanceof Placeholder) return [node];
+  if (typeof node !== "object" || node === null || ArrayBuffer.isView(node)) return [];
+  const kind = propertyOf(node, "kind");
+  const isStored =
+    kind === "ValuesNode" ||
+    (kind === "ColumnUpdateNode" && propertyOf(propertyOf(node, "value"), "kind") === "ValueNode");
+  return isStored ? [] : Object.values(node).flatMap(neededIn);
 };
 
 /** Past this many, a statement is built anew each time. */
@@ -35,10 +42,7 @@ const MAX_SHAPES = 64;
 
 type Statement<Values, A> = (session: Session, values: Values) => Result<A>;
 
-/**
- * `build` gets a stand-in for each value that is not `undefined`, and runs once for each such shape.
- * So it may put a value in the query, or ask whether it is there, and do nothing else with it.
- */
+/** `build` gets a stand-in for each value. So it may put a value in the query, and do nothing else with it. */
 type Build<Tables, Values, Row> = (db: Kysely<Tables>, values: Values) => Compilable<Row>;
 
 interface Statements<Tables> {
@@ -69,15 +73,20 @@ export const statementsOn = <Tables>(tables?: TableSet<Tables>): Statements<Tabl
     const shapes = new Map<string, CompiledQuery<Row>>();
     const compileFor = (values: Values): CompiledQuery<Row> => {
       // Kysely takes any object for a value, whatever type the compiler believes it has.
-      const get = (_copy: Values, name: string | symbol): Placeholder | undefined =>
-        Reflect.get(values, name) === undefined ? undefined : new Placeholder(name);
-      const query = build(db, new Proxy({ ...values }, { get })).compile();
+      const compileWith = (isThere: (name: string | symbol) => boolean): CompiledQuery<Row> => {
+        const get = (_copy: Values, name: string | symbol): Placeholder | undefined =>
+          isThere(name) ? new Placeholder(name) : undefined;
+        return build(db, new Proxy({ ...values }, { get })).compile();
+      };
+      for (const { name } of neededIn(compileWith(() => true).query))
+        defined(Reflect.get(values, name), name);
+      const query = compileWith((name) => Reflect.get(values, name) !== undefined);
       for (const parameter of query.parameters) defined(parameter);
       return query;
     };
     return (values) => {
       let shape = "";
-      for (const name in values) if (values[name] !== undefined) shape += `${name} `;
+      for (const name in values) shape += values[name] === undefined ? `-${name} ` : `${name} `;
       const query = shapes.get(shape) ?? compileFor(values);
       if (shapes.size < MAX_SHAPES) shapes.set(shape, query);
       const parameters = query.parameters.map((each) =>

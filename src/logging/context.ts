@@ -14,6 +14,8 @@ export interface Demand {
   isAbandoned: boolean;
   /** The request has had a turn, so refusing it now would waste that work or leave it half done. */
   hasBegun: boolean;
+  /** The handler has waited for something, such as a payment, whose result it may have to store. */
+  hasWaited: boolean;
 }
 
 /** What follows one request, or the work that it caused, across every await. */

@@ -36,7 +36,7 @@ const IN_TEXT = new RegExp(
     String.raw`((?:${NAMES}|[?&](?:key|sig))=|(?:-(?:token|key)|secret|password) ?[:=] *|--(?:${NAMES}) )[^\s&]+`,
     String.raw`()\beyJ[\w-]+\.[\w-]+\.[\w-]*`,
     String.raw`(PRIVATE KEY-----)[^-]{40,}`,
-    String.raw`(^Key \([^=]*\)=\(|row contains \()[^]*(?=\))`,
+    String.raw`(^Key \(.*?\)=\(|row contains \()[^]*(?=\))`,
   ].join("|"),
   "gi",
 );

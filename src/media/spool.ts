@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Response } from "express";
 import { BadRequestError, InternalError } from "../errors";
-import { contextOf, createLine, type Exchange, whenWorkEnds } from "../http";
+import { contextOf, createLine, type Exchange, holdRoom } from "../http";
 import { tooLarge } from "./bodies";
 import type { Upload } from "./multipart";
 
@@ -21,9 +21,8 @@ const disk = createLine({ resource: "room for uploads", capacity: 512 * 2 ** 20 
 
 /** An upload waits or is refused before it is read. Once it is let in, nothing turns it away for load. */
 export const waitForRoom = async ({ req, res }: Exchange, bytes: number): Promise<void> => {
-  const { demand } = contextOf(req);
-  whenWorkEnds(res, await disk.enter(bytes, demand));
-  demand.hasBegun = true;
+  await holdRoom(disk, res, bytes);
+  contextOf(req).demand.hasBegun = true;
 };
 
 /** The file has no name on disk, so nothing is left of it however the request or the process ends. */

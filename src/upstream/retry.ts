@@ -27,6 +27,10 @@ export const callWithRetries = async <A, O>(
   const abandoned = currentContext()?.signal();
   const signal = abandoned ? AbortSignal.any([deadline, abandoned]) : deadline;
 
+  // The call may change something there, and its result must not then be refused for load here.
+  const demand = currentContext()?.demand;
+  if (demand && request.method !== "GET") demand.hasBegun = true;
+
   let backoff = jitteredBackoff.next();
   for (let attempts = 1; ; attempts++) {
     const result = await attempt(name, request, signal);

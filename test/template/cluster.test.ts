@@ -35,6 +35,7 @@ test("a deploy names its cluster, and changes nothing with no Secret, a dirty ta
     status: 0,
     output: expect.stringMatching(/job.*migrate.*dry run.*deployment.*dry run/s),
   });
+  expect((await just("deploy", "production", "--dryrun=server")).output).toContain("unknown flag");
   edit(
     copy,
     "overlays/staging/kustomization.yaml",

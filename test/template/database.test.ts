@@ -181,10 +181,12 @@ test("the running service's embedded database is open to its developer, and to n
 
 test("seed and reset change only a database that development made", async () => {
   const { url, env } = await ownPostgres();
+  // By default a role's own schema comes before `public`, which here is another service's.
+  await runSql(url, "create schema postgres; create table public.theirs ()");
   writeFileSync(join(copy, ".env"), `DATABASE_URL=${url}`);
   await justLater("seed");
   await justLater("db-reset");
-  expect(await runSql(url, "table products")).toEqual([]);
+  expect(await runSql(url, "select from products union all table public.theirs")).toEqual([]);
 
   await runBundle({ ...env, NODE_ENV: "test" }, ["migrate"]).exited;
   for (const recipe of ["seed", "db-reset"])

@@ -1,6 +1,6 @@
 import { hazardFinder } from "../../tools/database/hazards";
 
-const harmsOf = (sql: string) => hazardFinder()([sql]).map(({ harm }) => harm);
+const harmsOf = (sql: string) => hazardFinder(["books"])([sql]).map(({ harm }) => harm);
 
 test.each([
   "alter table books drop column isbn",
@@ -26,6 +26,16 @@ test.each([
   "create unique index if not exists by_isbn on books using btree (isbn)",
   "update books set isbn = ''",
   "truncate books",
+  "vacuum full",
+  "alter table books add n int not null default 0; alter table books alter n drop default",
+  "create table if not exists books (); alter table books drop column title",
+  "alter table books add constraint c check (n > 0) not valid; alter table books validate constraint c",
+  "update books set n = (select count(*) from pages where book_id = books.id)",
+  "alter table books add n int check (n > 0)",
+  "alter table books add shelf_id int default 1 references shelves",
+  "alter table books alter isbn set default null",
+  "alter table books drop constraint books_isbn_key",
+  "alter table books enable row level security",
   "do $$ begin if true then alter table books drop isbn; end if; end $$",
 ])("%j is unsafe", (sql) => expect(harmsOf(sql)).toHaveLength(1));
 
@@ -39,6 +49,9 @@ test.each([
   "alter table books add constraint one unique using index by_isbn",
   "alter table books alter isbn drop not null",
   "alter table books drop constraint up",
+  'alter table books add serial text, add column stored boolean, add column "unique" int',
+  "alter table books alter column type set default 'x'",
+  "update books set n = 0 where id in (select id from pages)",
   "alter table books add a int; alter table books rename a to b",
   "alter type tone add value 'c'",
   "create index concurrently by_isbn on books (isbn)",

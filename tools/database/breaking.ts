@@ -3,7 +3,7 @@ import { inOrder } from "../../src/database/migrate";
 import { migrations } from "../../src/init/migrations";
 import { attempt, git, Refusal } from "../template/system";
 import { mainBranch } from "./mainBranch";
-import { hazardFinder } from "./hazards";
+import { hazardFinder, namesMadeBy } from "./hazards";
 
 const ACCEPTED = "accepted-breaks.txt";
 
@@ -25,26 +25,21 @@ const acceptedNames = (): string[] =>
 export const checkForBreaks = (): void => {
   const base = commitBefore();
   if (!base) return console.log("There is no earlier commit of the main branch to compare with.");
-  const isIn = (name: string): boolean =>
-    attempt(() =>
-      git(
-        ".",
-        "grep",
-        "--quiet",
-        "--fixed-strings",
-        ...['"', "'", "`"].flatMap((quote) => ["-e", quote + name + quote]),
-        base,
-        "--",
-        "src",
-      ),
-    ) !== undefined;
-  const [added, accepted, hazardsOf] = [
-    inOrder(migrations).filter(({ name }) => !isIn(name)),
-    acceptedNames(),
-    hazardFinder(),
-  ];
-  const problems = added.flatMap(({ name, statements }) =>
-    hazardsOf(statements)
+  // A draft, which has no statements, has never run.
+  const isIn = (name: string): boolean => {
+    const patterns = ['"', "'", "`"].flatMap((quote) => ["-e", quote + name + quote]);
+    const lines = attempt(() =>
+      git(".", "grep", "-h", "-A3", "--fixed-strings", ...patterns, base, "--", "src"),
+    );
+    return lines !== undefined && !/^(?:(?!statements)[^])*statements: \[\]/.test(lines);
+  };
+  const added = inOrder(migrations).filter(({ name }) => !isIn(name));
+  const released = migrations
+    .filter((each) => !added.includes(each))
+    .flatMap(({ statements }) => statements);
+  const [accepted, hazardsOf] = [acceptedNames(), hazardFinder(namesMadeBy(released))];
+  const problems = added.flatMap(({ name, statements, transaction }) =>
+    hazardsOf(statements, transaction !== false)
       .filter(() => !accepted.includes(name))
       .map(
         ({ statement, harm, safeWay }) =>

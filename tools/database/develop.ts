@@ -78,18 +78,18 @@ export const reset = async (config: Config): Promise<void> => {
     // A server's database may be shared, so there only the schemas that the service names go.
     const text = migrations.flatMap(({ statements }) => statements).join();
     const created = [...text.matchAll(/create\s+schema\s+(?:if\s+not\s+exists\s+)?"?(\w+)/gi)];
-    const owned = [
-      schema ?? "public",
-      schema ? `${schema}_jobs` : "pgboss",
-      ...created.map(([, name]) => name),
-    ];
+    const home = await sql<{ name: string | null }>`select relnamespace::regnamespace::text as name
+      from pg_class where oid = to_regclass('migrations')`.execute(session);
+    const own = home.rows[0]?.name?.replace(/^"|"$/g, "");
+    if (own === undefined) return;
+    const owned = [own, schema ? `${schema}_jobs` : "pgboss", ...created.map(([, name]) => name)];
     const { rows } = await sql<{ name: string }>`select nspname as name from pg_namespace
       where nspname = any(${owned}::text[]) or (${!url} and ${sql.raw(USER_SCHEMA)})`.execute(
       session,
     );
     await session.transaction().execute(async (tx) => {
       for (const { name } of rows) await sql`drop schema ${sql.id(name)} cascade`.execute(tx);
-      await sql`create schema if not exists public`.execute(tx);
+      await sql`create schema ${sql.id(own)}`.execute(tx);
     });
   });
   rmSync(copyFolder(dataDir), { recursive: true, force: true });

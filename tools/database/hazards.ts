@@ -21,10 +21,14 @@ const VOLATILE = String.raw`\bdefault\b.*\b(gen_random_uuid|uuid_generate_v\d\w*
 
 /** For one action of an `alter table`. The first rule that fits counts. */
 const ACTIONS: readonly Rule[] = [
-  [/^drop (?!constraint )/, STILL_USED, LATER],
+  [
+    /^drop (?!constraint )|^drop constraint .*_p?key( |$)|^(enable|force) row level security/,
+    STILL_USED,
+    LATER,
+  ],
   [/^rename (?!constraint )|^set schema /, STILL_USED, BESIDE],
   [
-    /^alter (column )?\S+ (set data )?type /,
+    /^alter (column )?(?!column )\S+ (set data )?type /,
     `${REWRITES}, and the release before expects the old type`,
     BESIDE,
   ],
@@ -34,12 +38,12 @@ const ACTIONS: readonly Rule[] = [
     "Add `check (… is not null) not valid` once no release writes null, and validate it in a later migration.",
   ],
   [
-    /^alter (column )?\S+ drop (default|identity)/,
+    /^alter (column )?\S+ (drop (default|identity)|set default null)/,
     "the release before may rely on that default",
     LATER,
   ],
   [
-    /^add (constraint \S+ )?(check|foreign key)\b(?!.* not valid$)/,
+    /^add (?!.* not valid$)(.*\b)?(check ?\(|foreign key\b|default\b.*\breferences\b|references\b.*\bdefault\b(?<! set default))/,
     SCANS,
     "Add it as `not valid`, and use `validate constraint` in a later migration.",
   ],
@@ -58,6 +62,7 @@ const ACTIONS: readonly Rule[] = [
     "the release before inserts rows without it",
     "Give the column a default, or let it be null.",
   ],
+  [/^validate constraint in the same migration/, SCANS, "Validate it in a later migration."],
   [
     /^set (tablespace|logged|unlogged|access method)\b/,
     REWRITES,
@@ -88,12 +93,12 @@ const STATEMENTS: readonly Rule[] = [
     LATER,
   ],
   [
-    /^(?:update|delete from) (?:only )?(\S+)(?!.*\bwhere\b)(?: |$)/,
+    /^(?:update|delete from) (?:only )?(\S+)(?!.*\bwhere\b(?![^(]*\)))(?: |$)/,
     "it locks every row until the migration ends",
     "Change the rows in batches, outside a migration.",
   ],
   [
-    /^(?:vacuum (?:full|\(.*full.*\))|cluster|reindex \w+(?! concurrently)|lock(?: table)?) (\S+)/,
+    /^(?:vacuum (?:full|\(.*full.*\))|cluster|reindex \w+(?! concurrently)|lock(?: table)?)( \S+|$)/,
     "it locks the table until it ends",
     "Do it by hand in a quiet hour, or concurrently where Postgres allows.",
   ],
@@ -138,33 +143,71 @@ const actionsIn = (list: string): string[] => {
   return marked.split(";").map((action) => action.trim());
 };
 
-/** Gives a check for the new migrations, in their order. No release uses what one of them has made. */
-export const hazardFinder = (): ((statements: readonly string[]) => Hazard[]) => {
+/** A column may be called `serial` or `unique`, which the rules would take for keywords. */
+const withPlainName = (action: string): string =>
+  action.replace(
+    /^add (?:column (?:if not exists )?\S+|(?!constraint |check\b|unique\b|primary |foreign |exclude\b)\S+)/,
+    "add column x",
+  );
+
+/**
+ * Gives a check for the new migrations, one after another. No release uses what one of them has made,
+ * unless it is among the `existing` tables.
+ */
+export const hazardFinder = (
+  existing: readonly string[] = [],
+): ((statements: readonly string[], isOneTransaction?: boolean) => Hazard[]) => {
   const fresh = new Set<string>();
-  const rulesFor = (text: string): Rule[] => {
-    const [, table, actions] = ALTERS_TABLE.exec(text) ?? [];
-    if (table === undefined || actions === undefined)
-      return STATEMENTS.filter(([pattern]) =>
-        pattern
-          .exec(text)?.[1]
-          ?.split(/ ?, ?/)
-          .some((name) => !fresh.has(name)),
-      );
-    return actionsIn(fresh.has(table) ? "" : actions).flatMap((action) => {
-      const [, verb, column] =
-        /^(add|drop|alter|rename) (?:column )?(?:if (?:not )?exists )?(\S+)/.exec(action) ?? [];
-      const isOfNewColumn =
-        fresh.has(`${table}.${String(column)}`) && !action.includes("set not null");
-      if (verb === "add") fresh.add(`${table}.${String(column)}`);
-      return verb !== "add" && isOfNewColumn
-        ? []
-        : ACTIONS.filter(([pattern]) => pattern.test(action)).slice(0, 1);
-    });
+
+  const ofAction = (table: string, action: string, unchecked: Set<string>): Rule[] => {
+    const [, verb, name = ""] =
+      /^(\w+) (?:column |constraint )?(?:if (?:not )?exists )?(\S+)/.exec(action) ?? [];
+    // An insert of the release before needs a new column to be null or to have a default.
+    const isOfNew =
+      fresh.has(`${table}.${name}`) &&
+      !/set not null|drop default|set default null|^validate/.test(action);
+    if (verb === "add" && !action.includes("if not exists")) fresh.add(`${table}.${name}`);
+    if (action.endsWith(" not valid")) unchecked.add(name);
+    const text =
+      verb === "validate" && unchecked.has(name)
+        ? "validate constraint in the same migration"
+        : withPlainName(action);
+    return verb !== "add" && isOfNew
+      ? []
+      : ACTIONS.filter(([pattern]) => pattern.test(text)).slice(0, 1);
   };
-  return (statements) =>
-    statements.flatMap(flattened).flatMap((statement) => {
-      const text = normalised(statement);
-      fresh.add(CREATES.exec(text)?.[1] ?? "");
-      return rulesFor(text).map(([, harm, safeWay]) => ({ statement, harm, safeWay }));
-    });
+
+  const ofStatement = (text: string, unchecked: Set<string>): Rule[] => {
+    const made = CREATES.exec(text)?.[1];
+    if (made && !existing.includes(made)) fresh.add(made);
+    const [, table, actions] = ALTERS_TABLE.exec(text) ?? [];
+    if (table !== undefined && actions !== undefined)
+      return fresh.has(table)
+        ? []
+        : actionsIn(actions).flatMap((action) => ofAction(table, action, unchecked));
+    return STATEMENTS.filter(([pattern]) =>
+      pattern
+        .exec(text)?.[1]
+        ?.trim()
+        .split(/ ?, ?/)
+        .some((name) => !fresh.has(name)),
+    );
+  };
+
+  return (statements, isOneTransaction = true) => {
+    const unchecked = new Set<string>();
+    return statements
+      .flatMap(flattened)
+      .flatMap((statement) =>
+        ofStatement(normalised(statement), isOneTransaction ? unchecked : new Set()).map(
+          ([, harm, safeWay]) => ({ statement, harm, safeWay }),
+        ),
+      );
+  };
 };
+
+/** The tables, views and types that these statements make. */
+export const namesMadeBy = (statements: readonly string[]): string[] =>
+  statements
+    .flatMap(flattened)
+    .flatMap((statement) => CREATES.exec(normalised(statement))?.[1] ?? []);

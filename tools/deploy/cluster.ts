@@ -93,9 +93,9 @@ export const connect = (
   resources: readonly Resource[],
   doing: string,
 ): Cluster => {
-  const asked = connection
-    .findLast((option) => /^(-n|--namespace)=/.test(option))
-    ?.replace(/^[^=]*=/, "");
+  const optionOf = (name: RegExp): string | undefined =>
+    connection.findLast((option) => name.test(option))?.replace(/^[^=]*=/, "");
+  const asked = optionOf(/^(-n|--namespace)=/);
   const written = resources.find(({ kind }) => kind === "Deployment")?.metadata.namespace;
   if (asked && written && asked !== written)
     throw new Refusal(
@@ -108,9 +108,8 @@ export const connect = (
   );
   const [context, server, usual] = view?.split(" ") ?? [];
   const namespace = written ?? asked ?? usual;
-  const place = server
-    ? `the cluster ${String(context)} (${server})`
-    : "the cluster that kubectl finds by itself";
+  const ofContext = server ? `${String(context)} (${server})` : "that kubectl finds by itself";
+  const place = `the cluster ${optionOf(/^(-s|--server)=/) ?? optionOf(/^--cluster=/) ?? ofContext}`;
   console.log(`${doing} in the namespace ${namespace ?? "default"} of ${place}.`);
 
   const common = [...connection, ...(written && !asked ? [`--namespace=${written}`] : [])];

@@ -16,7 +16,7 @@ import { imageTag, repository } from "./image";
 
 const ALLOW_DIRTY = "--allow-dirty";
 /** A Pod that waits for one of these reasons will not start by itself. */
-const STUCK = /ImagePullBackOff|InvalidImageName|CreateContainer/;
+const STUCK = /ImagePullBackOff|ErrImageNeverPull|InvalidImageName|CreateContainer/;
 const JOB_START_MS = 600_000;
 
 /** Gives `undefined` where the deployer may not look. */
@@ -73,7 +73,7 @@ const failureOf = async (cluster: Cluster, name: string): Promise<string | undef
       );
     }
     const stuck = states.find(({ waiting }) => STUCK.test(waiting?.reason ?? ""))?.waiting;
-    if (stuck || (states.length === 0 && Date.now() > deadline)) {
+    if (stuck || (states.every(({ waiting }) => waiting) && Date.now() > deadline)) {
       // Or else it might start later, with nobody watching.
       cluster.show(["delete", "job", name]);
       return `Its Pod did not start. ${stuck?.message ?? ""}`;
@@ -93,6 +93,7 @@ const runJob = async (cluster: Cluster, job: Resource): Promise<void> => {
     cluster.show(["delete", "pods", `--selector=job-name=${name}`]);
   }
   if (!earlier || hasEnded) cluster.show(["create"], [job]);
+  console.log(`Waiting for the Job ${name}.`);
   const failure = await failureOf(cluster, name);
   if (failure !== undefined)
     throw new Refusal(`${failure}\nThe Job ${name} failed, so nothing was rolled out.`);
@@ -102,7 +103,7 @@ const runJob = async (cluster: Cluster, job: Resource): Promise<void> => {
 export const deploy = async (args: readonly string[]): Promise<void> => {
   const [request, tag] = [readRequest(args), imageTag()];
   const options = request.others.filter((option) => option !== ALLOW_DIRTY);
-  const isDryRun = options.some((option) => /^--dry-run(=server|=client)?$/.test(option));
+  const isDryRun = options.some((option) => /^--dry-run(?!=(none|false)$)/.test(option));
   if (tag.endsWith("-dirty") && !isDryRun && !request.others.includes(ALLOW_DIRTY))
     throw new Refusal(
       `Nothing was changed. The image ${tag} has changes that are in no commit. Commit them, or pass ${ALLOW_DIRTY}.`,
@@ -136,6 +137,9 @@ export const deploy = async (args: readonly string[]): Promise<void> => {
       exists(cluster, kind, metadata.name) === false,
   );
   if (fresh.length > 0) cluster.show(["apply"], fresh);
+  // A wrong option or manifest must show before a Job has changed anything.
+  if (jobs.length > 0)
+    cluster.show(["apply", ...options, "--dry-run=server", "--output=name"], rest);
   for (const job of jobs) await runJob(cluster, job);
   cluster.show(["apply", ...options], rest);
   waitForRollouts(cluster, deploymentsIn(rest));

@@ -47,7 +47,8 @@ const dependabotFor = (own: string, existing: string | undefined, folder: string
     (entry) => !isForActions(entry) || !root.entries.some(isForActions),
   );
   for (const entry of added) if (!isForActions(entry)) entry.set("directory", `/${folder}`);
-  root.document.set("updates", root.document.createNode([...root.entries, ...added]));
+  if (root.entries.length === 0) root.document.set("updates", root.document.createNode([]));
+  for (const entry of added) root.document.addIn(["updates"], entry);
   return root.document.toString({ lineWidth: 0 });
 };
 

@@ -11,18 +11,38 @@ export interface Site {
 const SITE = Symbol("site");
 /** Class 22 quotes the value that it could not take. */
 const ABOUT_A_VALUE = /^22/;
-const QUOTED = /(?<=: |value |Token )".*"/s;
+const QUOTED = /".*"/s;
+const REDACTED = "[redacted]";
 const PARAMETER = /\$\d+(?= = |$)/m;
 
-export const withSql = (thrown: unknown, sql: string): Error => {
+/** A short value counts only in quotes, since it may be a word of the message too. */
+const without = (text: string, value: string | null): string => {
+  if (!value) return text;
+  return value.length < 6
+    ? text.replaceAll(`"${value}"`, REDACTED)
+    : text.replaceAll(value, REDACTED);
+};
+
+export const withSql = (
+  thrown: unknown,
+  sql: string,
+  values: readonly (string | null)[] = [],
+): Error => {
   const error = toError(thrown);
-  if (ABOUT_A_VALUE.test(String(propertyOf(error, "code")))) {
-    const message = error.message.replace(QUOTED, "[redacted]");
-    const parameter = PARAMETER.exec(String(propertyOf(error, "where")))?.[0];
-    const stack = error.stack?.replace(error.message, () => message);
-    Object.assign(error, { message, stack, parameter, detail: undefined, where: undefined });
-  }
-  return Object.assign(error, { sql });
+  // Any other error is the driver's, which quotes no value, and which several statements may share.
+  if (propertyOf(error, "severity") === undefined) return Object.assign(error, { sql });
+  const isAboutAValue = ABOUT_A_VALUE.test(String(propertyOf(error, "code")));
+  const message = values.reduce(
+    without,
+    isAboutAValue ? error.message.replace(QUOTED, REDACTED) : error.message,
+  );
+  const stack = error.stack?.replace(error.message, () => message);
+  const parameter = PARAMETER.exec(String(propertyOf(error, "where")))?.[0];
+  return Object.assign(
+    error,
+    { sql, message, stack },
+    isAboutAValue && { parameter, detail: undefined, where: undefined },
+  );
 };
 
 /** Where `callee` was called. */

@@ -21,8 +21,9 @@ export interface Naming extends KyselyPlugin {
 const NESTS_ROWS = /json_agg\(agg\)|to_json\(obj\)/;
 
 class ToColumns extends OperationNodeTransformer {
-  /** The aliases, in each query, whose values are rows and not stored JSON. */
+  /** The paths, in each query, at which a value is rows and not stored JSON. */
   readonly nested = new WeakMap<QueryId, Set<string>>();
+  private path = "";
 
   constructor(private readonly columns: ReadonlyMap<string, string>) {
     super();
@@ -34,12 +35,18 @@ class ToColumns extends OperationNodeTransformer {
   }
 
   protected override transformAlias(node: AliasNode, queryId?: QueryId): AliasNode {
-    const renamed = super.transformAlias(node, queryId);
-    const { node: value, alias } = renamed;
+    const { node: value, alias } = node;
     const nestsRows = RawNode.is(value) && NESTS_ROWS.test(value.sqlFragments[0] ?? "");
-    if (queryId && nestsRows && IdentifierNode.is(alias))
-      this.nested.set(queryId, new Set(this.nested.get(queryId)).add(alias.name));
-    return renamed;
+    if (!queryId || !nestsRows || !IdentifierNode.is(alias))
+      return super.transformAlias(node, queryId);
+    const outer = this.path;
+    this.path += `/${this.transformIdentifier(alias).name}`;
+    this.nested.set(queryId, new Set(this.nested.get(queryId)).add(this.path));
+    try {
+      return super.transformAlias(node, queryId);
+    } finally {
+      this.path = outer;
+    }
   }
 }
 
@@ -53,19 +60,21 @@ export const namingOf = (names: Readonly<Record<string, string>>): Naming => {
       );
   const transformer = new ToColumns(columns);
 
-  const rename = (rows: Row[], nested: ReadonlySet<string> | undefined): Row[] => {
+  const rename = (rows: Row[], nested: ReadonlySet<string> | undefined, path = ""): Row[] => {
     const pairs = Object.keys(rows[0] ?? {}).map((key) => [key, fields.get(key) ?? key] as const);
     return rows.map((row) => {
       const renamed: Record<string, unknown> = {};
       for (const [column, field] of pairs)
-        renamed[field] = nested?.has(column) ? renameInside(row[column], nested) : row[column];
+        renamed[field] = nested?.has(`${path}/${column}`)
+          ? renameInside(row[column], nested, `${path}/${column}`)
+          : row[column];
       return renamed;
     });
   };
 
-  const renameInside = (value: unknown, nested: ReadonlySet<string>): unknown => {
-    if (isArray(value)) return rename(value.filter(isRecord), nested);
-    return isRecord(value) ? rename([value], nested)[0] : value;
+  const renameInside = (value: unknown, nested: ReadonlySet<string>, path: string): unknown => {
+    if (isArray(value) && value.every(isRecord)) return rename([...value], nested, path);
+    return isRecord(value) ? rename([value], nested, path)[0] : value;
   };
 
   const toFields: Naming["toFields"] = (rows, queryId) =>

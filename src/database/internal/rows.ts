@@ -1,3 +1,4 @@
+import { isDate } from "node:util/types";
 import pg from "pg";
 import { InternalError } from "../../errors";
 import { BIGINT_OID } from "../driver";
@@ -40,10 +41,10 @@ const learn = async (field: Field, lookUp: LookUp): Promise<Parse> => {
 };
 
 /** JSON would send such a number as null, and a time at infinity is no `Date`. */
-const hasNoValue = (value: unknown): boolean =>
-  Array.isArray(value)
-    ? value.some(hasNoValue)
-    : typeof value === "number" && !Number.isFinite(value);
+const hasNoValue = (value: unknown): boolean => {
+  if (Array.isArray(value)) return value.some(hasNoValue);
+  return (typeof value === "number" || isDate(value)) && !Number.isFinite(Number(value));
+};
 
 const unreadable = (column: string, what: string, cure: string): InternalError =>
   new InternalError(`The column ${column} holds ${what}. ${cure}`);
@@ -55,13 +56,13 @@ const convert = (rows: Reply["rows"], column: string, parse: Parse): void => {
       if (typeof text === "string" && hasNoValue((row[column] = parse(text))))
         throw unreadable(
           column,
-          "NaN or infinity",
+          "NaN, infinity or a time that a Date cannot hold",
           "Select it as text, or rule that out with a check.",
         );
     }
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
-    const cure = `To read it as exact text, put ${EXACT_MARK} in the column's comment.`;
+    const cure = `To read it as exact text, put ${EXACT_MARK} in the column's comment, or cast it to text.`;
     throw unreadable(column, "an integer past 2^53", cure);
   }
 };

@@ -118,8 +118,10 @@ export const serveVisitor = async (socket: Socket, host: Host): Promise<void> =>
     }
   };
 
-  // An earlier visitor's prepared statements may have the names that this one will choose.
-  const server_version = await onConnection(() => valueOf("deallocate all; show server_version"));
+  // An earlier visitor's statements and temporary tables may have the names that this one will choose.
+  const server_version = await onConnection(() =>
+    valueOf("deallocate all; discard temp; show server_version"),
+  );
   const parameters = Object.entries({ ...PARAMETERS, server_version });
   socket.write(
     Buffer.concat([

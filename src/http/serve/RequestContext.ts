@@ -16,7 +16,12 @@ const matching = (pattern: RegExp, header: unknown): string | undefined =>
 export class RequestContext implements Context {
   readonly requestId: string;
   readonly startedAt = performance.now();
-  readonly demand: Demand = { route: "other", isAbandoned: false, hasBegun: false };
+  readonly demand: Demand = {
+    route: "other",
+    isAbandoned: false,
+    hasBegun: false,
+    hasWaited: false,
+  };
   trace: Trace | undefined;
   /** The handler's run, while it lasts. It may outlast the response. */
   work: Promise<unknown> | undefined;

@@ -12,8 +12,8 @@ import {
   UnsupportedMediaTypeError,
   unwrap,
 } from "../../errors";
-import { createLine } from "./line";
-import { contextOf, whenWorkEnds } from "./RequestContext";
+import { createLine, type Leave } from "./line";
+import { holdRoom } from "./room";
 
 /** The app setting that holds the limit in bytes, which sub-apps inherit. */
 export const BODY_LIMIT = "body limit";
@@ -59,17 +59,15 @@ const SMALL_BYTES = 64 * 1024;
 /** A body takes several times its size once it is text and then values. */
 const largeBodies = createLine({ resource: "memory for large bodies", capacity: 32 * 2 ** 20 });
 
-/** Waits until there is room for a large body, and keeps that room until the request's work ends. */
-const reserve = async ({ res }: Request, bytes: number): Promise<void> => {
-  if (res) whenWorkEnds(res, await largeBodies.enter(bytes, contextOf(res.req).demand));
-};
-
 /** Unlike `express.json`, refuses at the limit without waiting for the rest to arrive. */
-const readBytes = (req: Request, limit: number, expected: number): Promise<Buffer> =>
+const readBytes = (
+  req: Request,
+  limit: number,
+  makeRoom: () => Promise<unknown>,
+): Promise<Buffer> =>
   new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
-    let room: Promise<void> | undefined;
     const refuse = (error: Error): void => {
       req.off("data", collect).resume();
       chunks.length = 0;
@@ -79,8 +77,9 @@ const readBytes = (req: Request, limit: number, expected: number): Promise<Buffe
       if ((size += chunk.length) > limit) return refuse(tooLarge(limit));
       chunks.push(chunk);
       // Room is taken only by a client that is sending, and never by a mere Content-Length.
-      if (size > SMALL_BYTES)
-        room ??= reserve(req.pause(), expected).then(() => void req.resume(), refuse);
+      if (size <= SMALL_BYTES || size - chunk.length > SMALL_BYTES) return;
+      req.pause();
+      makeRoom().then(() => req.resume(), refuse);
     };
     req.on("data", collect);
     req.on("end", () => resolve(Buffer.concat(chunks.splice(0))));
@@ -128,11 +127,18 @@ export const readBody = async (req: Request, limit: number): Promise<Buffer> => 
   const gzipped = isGzipped(req.headers["content-encoding"]);
   const declared = Number(req.headers["content-length"] ?? limit);
   if (declared > limit) throw tooLarge(limit);
-  const bytes = await readBytes(req, limit, gzipped ? limit : declared);
-  if (!gzipped) return bytes;
+  let room: Promise<Leave> | undefined;
+  const makeRoom = async (): Promise<unknown> =>
+    req.res && (room ??= holdRoom(largeBodies, req.res, gzipped ? limit : declared));
+  const sent = await readBytes(req, limit, makeRoom);
   // A small body may inflate to a large one.
-  if (bytes.length <= SMALL_BYTES) await reserve(req, limit);
-  return inflate(bytes, limit);
+  const bytes = gzipped
+    ? await inflate(sent, Math.min(limit, SMALL_BYTES)).catch(() =>
+        makeRoom().then(() => inflate(sent, limit)),
+      )
+    : sent;
+  (await room)?.(bytes.length);
+  return bytes;
 };
 
 /** The request's JSON, or `undefined` when it has no body. Other middleware may have read it. */

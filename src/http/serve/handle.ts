@@ -100,6 +100,7 @@ export const handle = <E extends Endpoint>(
       const input = decodeInput(req, body && (await body.read(exchange)));
       if (context.demand.isAbandoned) return;
 
+      setImmediate(() => (context.demand.hasWaited = true));
       watchPipes(res, next);
       const call = Object.assign(exchange, input, { caller, hasLentResponse: false });
       try {

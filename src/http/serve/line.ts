@@ -3,9 +3,12 @@ import { currentContext, type Demand, withContext } from "../../logging";
 
 // Shares something scarce between routes. docs/overload.md gives the rule in words.
 
+/** Returns what was taken, or all of it but `kept`. */
+export type Leave = (kept?: number) => void;
+
 export interface Line {
-  /** Waits for `size` of the capacity, and gives the function that returns it. A refusal is a 503. */
-  readonly enter: (size?: number, demand?: Demand) => Promise<() => void>;
+  /** Waits for `size` of the capacity. A refusal is a 503. */
+  readonly enter: (size?: number, demand?: Demand) => Promise<Leave>;
   readonly waiting: () => number;
 }
 
@@ -23,7 +26,9 @@ interface Waiter {
   readonly size: number;
   readonly since: number;
   readonly demand: Demand | undefined;
-  readonly admit: (leave: () => void) => void;
+  /** Its handler has done nothing yet that could be left half done. */
+  readonly isFirstStep: boolean;
+  readonly admit: (leave: Leave) => void;
   readonly refuse: (error: AppError) => void;
 }
 
@@ -76,12 +81,16 @@ export const createLine = ({
   const fits = (lane: Lane, size: number): boolean =>
     used === 0 || used + size <= capacity - (lane.held > 0 ? spare : 0);
 
-  const take = (lane: Lane, size: number): (() => void) => {
-    used += size;
-    lane.held += size;
-    return () => {
-      used -= size;
-      lane.held -= size;
+  const take = (lane: Lane, size: number): Leave => {
+    let held = 0;
+    const hold = (amount: number): void => {
+      used += amount - held;
+      lane.held += amount - held;
+      held = amount;
+    };
+    hold(size);
+    return (kept = 0) => {
+      hold(Math.min(kept, held));
       while (serveOne());
     };
   };
@@ -105,8 +114,8 @@ export const createLine = ({
     return true;
   };
 
-  const isPointless = ({ demand }: Waiter): boolean =>
-    demand !== undefined && demand.isAbandoned && !demand.hasBegun;
+  const isPointless = ({ demand, isFirstStep }: Waiter): boolean =>
+    isFirstStep && demand?.isAbandoned === true;
 
   const mustGo = (lane: Lane, waiter: Waiter, now: number): boolean => {
     const { since, demand } = waiter;
@@ -138,10 +147,11 @@ export const createLine = ({
     enter: (size = 1, demand = currentContext()?.demand) => {
       const lane = laneOf(demand?.route);
       if (lane.waiters.length === 0 && fits(lane, size)) return Promise.resolve(take(lane, size));
+      const isFirstStep = !demand?.hasBegun && !demand?.hasWaited;
       lane.growth[0]++;
       ticker ??= withContext(undefined, () => setTimeout(tick, TICK_MS));
       return new Promise((admit, refuse) =>
-        lane.waiters.push({ size, since: performance.now(), demand, admit, refuse }),
+        lane.waiters.push({ size, since: performance.now(), demand, isFirstStep, admit, refuse }),
       );
     },
   };
