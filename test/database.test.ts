@@ -329,6 +329,22 @@ test("columns have their TypeScript names in queries and nested rows, and stored
   ]);
 });
 
+test("a child's times arrive as the text that the docs turn into a Date", async () => {
+  await run(
+    `create table visits as select '2026-03-06 10:00:00.5+02'::timestamptz as zoned, '2026-03-06 08:00:00.5'::timestamp as plain`,
+  );
+  const query = queriesOn(database.session, withFields()({}));
+  const read = query((db) =>
+    db
+      .selectFrom("visits")
+      .selectAll()
+      .select(jsonArrayFrom(db.selectFrom("visits").selectAll()).as("children"))
+      .execute(),
+  );
+  const [{ zoned, plain, children }] = await unwrap(read);
+  expect([new Date(children[0].zoned), new Date(`${children[0].plain}Z`)]).toEqual([zoned, plain]);
+});
+
 test("a time is read exactly as pg itself reads it", () => {
   const { TIMESTAMPTZ } = pg.types.builtins;
   const fraction = fc.stringMatching(/^(\.\d{1,6})?$/);

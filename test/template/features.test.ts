@@ -35,8 +35,8 @@ const fileWith = (name: string, content) => {
 };
 
 /** In a process of its own, since the command's embedded database needs imports that Jest lacks. */
-const modelOf = async (text: string, name: string) => {
-  const script = `require("./tools/database/model").modelOfSql(process.argv[1].slice(1), { path: process.argv[2] }, {})
+const modelOf = async (text: string, name: string, choices = {}) => {
+  const script = `require("./tools/database/model").modelOfSql(process.argv[1].slice(1), { path: process.argv[2] }, ${JSON.stringify(choices)})
     .then((model) => console.log(JSON.stringify(model)), ({ message }) => (console.error(message), process.exit(1)))`;
   return JSON.parse(run(".", process.execPath, "--import", "tsx", "-e", script, ` ${text}`, name));
 };
@@ -64,7 +64,7 @@ test.each([
     'Line 4: type "txet" does not exist',
   ],
   ["create table logs (token text primary key);", "The key token looks like a secret"],
-  ["create table logs (id int primary key, role text not null);", "pass --expose role"],
+  ["create table logs (id int primary key, role text not null);", "--set role=VALUE"],
   [
     `create function next_id() returns int language plpgsql as $$ begin return nextval('gone'); end $$;
      create table logs (id int primary key default next_id());`,
@@ -72,6 +72,19 @@ test.each([
   ],
 ])("%j is refused with the reason", async (text, reason) => {
   await expect(modelOf(text, "logs")).rejects.toThrow(reason);
+});
+
+test("a foreign key stays with its owner among rival columns, and read-only row security is noticed", async () => {
+  const text = `create table projects (id serial primary key, created_by text not null, owner_id text not null);
+    create table styles (id serial primary key);
+    create table tasks (id serial primary key, user_id text not null, project_id int not null references projects, style_id int references styles default 7);
+    alter table tasks enable row level security;
+    create policy mine on tasks for select using (auth.uid() = user_id);`;
+  const { statements, isClosedToWrites, examples } = await modelOf(text, "tasks", {
+    owner: "user_id",
+  });
+  expect(statements.join()).toContain("(user_id, project_id) references projects (owner_id, id)");
+  expect([isClosedToWrites, examples.sent]).toEqual([true, { projectId: 1, styleId: 1 }]);
 });
 
 test("a refusal writes nothing", () => {
@@ -118,6 +131,9 @@ test("features from a dump and from JSON pass just ci, with arbitrary input too,
   expect(read(service, "test/memos.test.ts")).toMatch(
     /memberId: .*toBe\(409\).*parentId: body.id/s,
   );
+  const logins = `create table logins (id serial primary key, role varchar(9) not null, invited_by text not null, feed_token text, password text not null, note text)`;
+  const overruled = ["--set", "role=guest", "--accept", "feed_token,password"];
+  just(service, "feature", "logins", "--from", fileWith("a.sql", logins), ...overruled);
   cpSync("test/template/fixtures/conventions.txt", join(service, "test/conventions.test.ts"));
   for (const name of ["bookings", "keycards", "members"])
     expect(read(service, `test/${name}.test.ts`)).toContain("is created, read");
@@ -179,8 +195,8 @@ test.each([
 });
 
 test("singulars are right", () => {
-  const singulars = ["movies", "caches", "series", "news", "line-statuses"].map(
+  const singulars = ["movies", "caches", "series", "news", "line-statuses", "event-data"].map(
     (name) => namesFor(NO_FILES, name).Thing,
   );
-  expect(singulars).toEqual(["Movie", "Cache", "Series", "News", "LineStatus"]);
+  expect(singulars).toEqual(["Movie", "Cache", "Series", "News", "LineStatus", "EventData"]);
 });

@@ -41,6 +41,8 @@ export interface Table {
   readonly indexes: (string | null)[][];
   /** The conditions of its row security policies. */
   readonly policies: string[];
+  /** It has row security, and no policy for writes. */
+  readonly isClosedToWrites: boolean;
   readonly comment: string | null;
 }
 
@@ -92,6 +94,7 @@ export const TABLES = `
     'columns', array(select to_json(each) from (${COLUMNS}) each),
     'constraints', array(select to_json(each) from (${CONSTRAINTS}) each),
     'indexes', array(${INDEXES}), 'comment', obj_description(class.oid, 'pg_class'),
+    'isClosedToWrites', relrowsecurity and not exists (select from pg_policy where polrelid = class.oid and polcmd <> 'r'),
     'policies', array(select concat(pg_get_expr(polqual, polrelid), ' ', pg_get_expr(polwithcheck, polrelid)) from pg_policy where polrelid = class.oid)
   ) as table
   from pg_class class join pg_namespace on pg_namespace.oid = relnamespace

@@ -33,10 +33,10 @@ const counterpartIn = (
 ): string | undefined => {
   const base = table.columns.find(({ name }) => name === column)?.base;
   const alike = parent.columns.filter((other) => other.base === base).map(({ name }) => name);
-  const [only, rival] = alike.filter(claim === "sub" ? looksLikeOwner : looksLikeTenant);
+  const likely = alike.filter(claim === "sub" ? looksLikeOwner : looksLikeTenant);
   // An `id` that is the owner here is only a key in another table.
   const isSame = alike.includes(column) && (parent === table || column !== "id");
-  return isSame ? column : rival === undefined ? only : undefined;
+  return isSame ? column : (likely.find((name) => /^(owner|user|tenant)/i.test(name)) ?? likely[0]);
 };
 
 export const confine = (
@@ -66,6 +66,10 @@ export const confine = (
       );
       continue;
     }
+    for (const pair of pairs.filter(({ ours, theirs }) => ours !== theirs))
+      result.notes.push(
+        `${columns.join(", ")} may only point at a row of ${parent.name} whose ${pair.theirs} is this row's ${pair.ours}.`,
+      );
     const ours = [...pairs.map((pair) => pair.ours), ...columns];
     const theirs = [...pairs.map((pair) => pair.theirs), ...parentColumns];
     const [name, isGentle] = [nameOf(table, columns, "own"), isLive(parent) || isLive(table)];

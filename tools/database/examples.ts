@@ -8,6 +8,7 @@ import {
   confinedIn,
   type Examples,
   type Field,
+  isChangeable,
   literal,
   refuse,
 } from "../template/feature/model";
@@ -103,7 +104,10 @@ const createSearch = (database: PGlite, tables: readonly Table[], variant = 0) =
     for (const { parent, columns, parentColumns } of table.constraints) {
       const own = columns.flatMap((name) => table.columns.filter((column) => column.name === name));
       if (!parent) continue;
-      const values = own.some((column) => column.nullable && !given.has(column))
+      // A default may name a row that is not there, so such a column gets a row of its own.
+      const values = own.some(
+        (column) => column.nullable && !column.hasDefault && !given.has(column),
+      )
         ? undefined
         : await parentRow(parent);
       for (const [index, column] of own.entries()) {
@@ -150,7 +154,7 @@ const givenFor = (table: Table, fields: readonly Field[], variant: number): Row 
       if (field?.role?.kind === "confined")
         return [[column, candidatesFor(table, column)[variant]]];
       if (field?.onInsert === undefined) return [];
-      return [[column, field.onInsert === "false" ? false : "now"]];
+      return [[column, field.type === "Date" ? "now" : JSON.parse(field.onInsert)]];
     }),
   );
 
@@ -224,7 +228,9 @@ export const findExamples = async (
 
   const findChange = async (): Promise<Examples["change"]> => {
     const key = table.constraints.find(({ kind }) => kind === "p")?.columns ?? [];
-    for (const [column, value] of [...kept].filter(([{ name }]) => !key.includes(name))) {
+    for (const [column, value] of kept) {
+      const field = fieldOf(column);
+      if (key.includes(column.name) || !field || !isChangeable(field)) continue;
       const next = column.nullable
         ? null
         : candidatesFor(table, column)

@@ -72,6 +72,7 @@ const chooseTable = (
   older: readonly Table[],
   { path }: Names,
   omissions: readonly Omission[],
+  notes: readonly string[],
 ): Table => {
   const plain = (name: string): string =>
     name.replace(/.*\./, "").replace(/[\W_]/g, "").toLowerCase();
@@ -94,7 +95,7 @@ const chooseTable = (
   const cause =
     wanted ??
     (fresh.length === 0 && matches.flat().length === 0 ? (failed[0] ?? omissions[0]) : undefined);
-  if (cause) refuse(atLine(cause));
+  if (cause) refuse([atLine(cause), ...notes.filter((note) => note.includes(" type "))].join("\n"));
   matches.push([...fresh]);
   const [table, rival] = matches.find(({ length }) => length > 0) ?? [];
   if (table && !rival) return table;
@@ -130,11 +131,14 @@ const read = async (
     all.filter(isOlder),
     names,
     omissions,
+    notes,
   );
   const statements = isOlder(chosen) ? [] : await definitionsFor(database, chosen.sql, lastId);
 
   // The feature is written from what its own migration makes.
   await database.exec("rollback to pristine");
+  const words = new Set([chosen.name, ...statements.join(" ").split(/[^\p{L}\p{N}_]+/u)]);
+  const clashes = notes.filter((note) => words.has(/"([^"]+)"/.exec(note)?.[1] ?? ""));
   const run = async (all: readonly string[]): Promise<void> => {
     for (const statement of all) {
       const error = await tryRunning(
@@ -143,7 +147,10 @@ const read = async (
       );
       if (error)
         refuse(
-          `${chosen.name} depends on something that cannot be carried over: ${String(propertyOf(error, "message"))}`,
+          [
+            `${chosen.name} depends on something that cannot be carried over: ${String(propertyOf(error, "message"))}`,
+            ...clashes,
+          ].join("\n"),
         );
     }
   };
@@ -188,17 +195,22 @@ const read = async (
       ...chosen.policies,
       ...policies.map(({ statement }) => statement.replace(/^[^]*?\b(using|check)\b/i, "")),
     ],
+    isClosedToWrites:
+      chosen.isClosedToWrites &&
+      policies.every(({ statement }) => /\bfor\s+select\b/i.test(statement)),
     constraints: constraintFields(table, fields, confinement.constraints),
     examples,
     sampleClaims: sampleClaims(table, fields),
     notes: [
-      ...notes,
+      ...clashes,
       ...confinement.notes,
       ...relevant
         .filter(({ statement }) => !/^create\s+policy/i.test(statement))
         .map((each) => `Left out, at line ${each.line}: ${each.reason}`),
       ...(omissions.length > relevant.length
-        ? [`Left out: ${omissions.length - relevant.length} things that are about other tables.`]
+        ? [
+            `Left out: ${pluralize("statement", omissions.length - relevant.length, true)} about other tables.`,
+          ]
         : []),
       ...fields
         .filter(({ codec }) => !codec)

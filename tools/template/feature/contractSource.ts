@@ -1,4 +1,4 @@
-import { access, confinedIn, type Field, literal, when } from "./model";
+import { access, confinedIn, type Field, isChangeable, literal, when } from "./model";
 import { paramsOf, type Plan, withImports } from "./sources";
 
 const codecOf = ({ codec, nullable, comment, mayBeAbsent }: Field): string => {
@@ -12,11 +12,19 @@ const namesOf = (fields: readonly Field[]): string => literal(fields.map(({ name
 /** A field that the owner adds to the first codec is accepted by the other two with no further edit. */
 const codecs = ({ Thing, model: { fields, key } }: Plan): string => {
   const shown = fields.filter(({ isHidden }) => !isHidden);
-  const fixed = shown.filter((field) => field.input === "none" || key.includes(field));
+  const fixed = shown.filter((field) => !isChangeable(field) || key.includes(field));
   const required = shown.filter(({ input }) => input === "required");
-  const secrets = fields
-    .filter(({ isHidden, input }) => isHidden && input === "required")
-    .map((field) => `${literal(field.name)}: c.meta(${codecOf(field)}, { secret: true })`);
+  const hidden = fields.filter(({ isHidden }) => isHidden);
+  const secret = (field: Field): string =>
+    `c.meta(${codecOf({ ...field, mayBeAbsent: false })}, { secret: true })`;
+  const secrets = hidden
+    .filter(({ input }) => input === "required")
+    .map((field) => `${literal(field.name)}: ${secret(field)}`);
+  const accepted = hidden
+    .filter(isChangeable)
+    .map((field) => `${literal(field.name)}: c.optional(${secret(field)})`);
+  const open = `c.partial(c.omit(${Thing}, ${namesOf(fixed)}))`;
+  const hasNoChanges = fixed.length === shown.length && accepted.length === 0;
   const picked = when(required.length > 0, `c.pick(${Thing}, ${namesOf(required)}).fields`);
   const more =
     secrets.length > 0 ? `{ ${when(picked, `...${picked},`)} ${secrets.join()} }` : picked;
@@ -27,11 +35,11 @@ const codecs = ({ Thing, model: { fields, key } }: Plan): string => {
 export const ${Thing} = c.meta(c.object({\n${shown.map((field) => `${literal(field.name)}: ${codecOf(field)},`).join("\n")} }), { name: "${Thing}" });
 export type ${Thing} = c.TypeOf<typeof ${Thing}>;
 
-const ${Thing}Changes = c.partial(c.omit(${Thing}, ${namesOf(fixed)}));
-export type ${Thing}Changes = ${typeOf(`${Thing}Changes`, fixed.length === shown.length)};
+const ${Thing}Changes = ${accepted.length > 0 ? `c.extend(${open}, { ${accepted.join()} })` : open};
+export type ${Thing}Changes = ${typeOf(`${Thing}Changes`, hasNoChanges)};
 
 const New${Thing} = ${more ? `c.extend(${Thing}Changes, ${more})` : `${Thing}Changes`};
-export type New${Thing} = ${typeOf(`New${Thing}`, fixed.length === shown.length && !more)};`;
+export type New${Thing} = ${typeOf(`New${Thing}`, hasNoChanges && !more)};`;
 };
 
 const claimCodec = ({ codec, type }: Field): string => {

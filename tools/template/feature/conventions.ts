@@ -1,4 +1,4 @@
-import { type Field, refuse, type Role, when } from "./model";
+import { type Field, literal, refuse, type Role, when } from "./model";
 import { type Choices, looksLikeOwner, looksLikeTenant } from "./roles";
 
 /** What the service writes in a column that has no default, as source text. */
@@ -6,8 +6,17 @@ const fallbackFor = ({ column, type }: Field): string =>
   type === "boolean"
     ? "false"
     : refuse(
-        `The column ${column} looks like a privilege, so clients may not set it, but it has no default. Give it one, or pass --expose ${column}.`,
+        `The column ${column} looks like a privilege, so clients may not set it, but it has no default. Say what a new row gets, as in --set ${column}=VALUE, or pass --expose ${column}.`,
       );
+
+const sourceOf = ({ column, type, codec, stored }: Field, value: string): string => {
+  const isText = (type === "string" && !stored) || codec.startsWith("c.enumOf");
+  if (isText) return literal(value);
+  const form = { boolean: /^(true|false)$/, number: /^-?(0|[1-9]\d{0,14})(\.\d+)?$/ }[type];
+  return form?.test(value)
+    ? value
+    : refuse(`--set cannot store ${literal(value)} in the column ${column}.`);
+};
 
 /** Changes a field as its role demands. `hasDefault` is true where Postgres fills the column. */
 export const withRole = (
@@ -27,8 +36,11 @@ export const withRole = (
         refuse(
           `The key ${field.column} looks like a secret, and would be in every path. If it is none, pass --expose ${field.column}.`,
         );
-      return { ...field, role, isHidden: true, input: isRequired ? "required" : "none" };
+      return { ...(isRequired || role.isAccepted ? field : closed), role, isHidden: true };
+    case "person":
+      return isRequired && !isKey ? { ...field, role } : field;
     case "privilege":
+      if (role.value !== undefined) return { ...closed, onInsert: sourceOf(field, role.value) };
       if (isKey && !isRequired) return field;
       return { ...closed, onInsert: isRequired ? fallbackFor(field) : undefined };
     case "created":
@@ -51,9 +63,13 @@ export const withRole = (
 const noteFor = ({ column, role, input }: Field): string[] => {
   const undo = `To overrule this: --expose ${column}`;
   switch (role?.kind) {
+    case "person":
+      return [`${column} names a person, so a POST sets it and no PATCH changes it. ${undo}`];
     case "secret":
+      if (role.isAccepted)
+        return [`${column} is in no response. Requests set it, and it is stored as it is sent.`];
       return [
-        `${column} is taken for a secret, so it is in no response, filter or path. ${input === "none" ? "No request can set it." : "It is required, so a POST sets it, and it is stored as it is sent."} ${undo}`,
+        `${column} is taken for a secret, so it is in no response, filter or path. ${input === "none" ? `No request can set it, unless you pass --accept ${column}.` : "It is required, so a POST sets it, and it is stored as it is sent."} ${undo}`,
       ];
     case "privilege":
       return [`${column} is taken for a privilege, so no request can set it. ${undo}`];

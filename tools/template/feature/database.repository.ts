@@ -1,4 +1,4 @@
-import { access, confinedIn, type Field, literal, when } from "./model";
+import { access, confinedIn, type Field, isChangeable, literal, when } from "./model";
 import { paramsOf, type Plan, repositoryType, withImports } from "./sources";
 
 const entry = ({ name }: Field, value: string): string => `${literal(name)}: ${value}`;
@@ -25,8 +25,9 @@ const readEntries = (plan: Plan): string[] =>
 const jsonEntries = (plan: Plan, from: "draft" | "changes"): string[] =>
   plan.model.fields
     .filter(
-      ({ stored, input, isHidden }) =>
-        stored === "json" && input !== "none" && !(isHidden && from === "changes"),
+      (field) =>
+        field.stored === "json" &&
+        (from === "changes" ? isChangeable(field) : field.input !== "none"),
     )
     .map((field) => {
       const [codec, value] = [codecOf(plan, field), access(from, field.name)];

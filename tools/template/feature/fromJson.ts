@@ -5,6 +5,7 @@ import {
   confinedIn,
   type Examples,
   type Field,
+  isChangeable,
   type Model,
   refuse,
   requireUsableNames,
@@ -84,10 +85,12 @@ const examplesOf = (fields: readonly Field[], samples: readonly Sample[]): Examp
     ];
   };
   const shown = sent.filter(({ isHidden }) => !isHidden);
-  const changed = shown.find(
-    ({ name, nullable, codec }) =>
-      name !== "id" && (nullable || codec.startsWith("c.string(")) && given[name] !== null,
-  );
+  const changed = shown
+    .filter(isChangeable)
+    .find(
+      ({ name, nullable, codec }) =>
+        name !== "id" && (nullable || codec.startsWith("c.string(")) && given[name] !== null,
+    );
   const claimsOf = (n: number): Sample =>
     Object.fromEntries(
       confinedIn({ fields }).map(({ claim, field: { type, codec } }) => {

@@ -20,7 +20,9 @@ const USAGE = `Usage: feature NAME [--from FILE.sql | FILE.json] [--singular WOR
   --owner COLUMN         ties each row to the caller
   --tenant COLUMN=CLAIM  ties each row to a claim of the caller's token
   --expose COLUMN        serves a column that was held back
-  --hide COLUMN          keeps a column out of every response`;
+  --hide COLUMN          keeps a column out of every response
+  --accept COLUMN        lets requests set a secret, which stays out of every response
+  --set COLUMN=VALUE     stores this in each new row, and lets no request set the column`;
 
 const OPTIONS = {
   from: { type: "string" },
@@ -29,6 +31,8 @@ const OPTIONS = {
   tenant: { type: "string" },
   expose: { type: "string", multiple: true },
   hide: { type: "string", multiple: true },
+  accept: { type: "string", multiple: true },
+  set: { type: "string", multiple: true },
 } as const;
 
 type Reader = (text: string, names: Names, choices: Choices) => Model | Promise<Model>;
@@ -76,7 +80,7 @@ const askWhose = async (suggested: readonly Choices[]): Promise<Choices | undefi
   }
 };
 
-const warningsFor = ({ fields, policies = [] }: Model): string[] => {
+const unconfined = ({ fields, policies = [] }: Model): string[] => {
   const options = missingConfinement(fields, policies).map(asOption);
   if (confinedIn({ fields }).length > 0 || options.length + policies.length === 0) return [];
   const reason =
@@ -88,6 +92,15 @@ const warningsFor = ({ fields, policies = [] }: Model): string[] => {
     `To confine them, remove the feature and make it again with ${options.join(" or ") || "--owner COLUMN or --tenant COLUMN=CLAIM"}`,
   ];
 };
+
+const warningsFor = (model: Model): string[] => [
+  ...unconfined(model),
+  ...(model.isClosedToWrites
+    ? [
+        "Row security lets no caller write to this table, but the feature has POST, PATCH and DELETE. Give its write scope to no user, or delete those routes.",
+      ]
+    : []),
+];
 
 export const addFeature = async (root: string, args: string[]): Promise<void> => {
   const { values, positionals } = readArguments(args, USAGE, OPTIONS);

@@ -3,7 +3,11 @@ import { decodeText } from "../../../src/codec/bytes";
 import { Refusal } from "../system";
 
 export type Role =
-  | { readonly kind: "plain" | "secret" | "privilege" | "created" | "updated" | "deleted" }
+  | { readonly kind: "plain" | "person" | "created" | "updated" | "deleted" }
+  /** An accepted secret may be set by any POST or PATCH. */
+  | { readonly kind: "secret"; readonly isAccepted?: boolean }
+  /** `value` is what the service stores in a new row, as it was typed. */
+  | { readonly kind: "privilege"; readonly value?: string }
   /** The column holds this claim of the caller's token. */
   | { readonly kind: "confined"; readonly claim: string };
 
@@ -54,6 +58,8 @@ export interface Model {
   readonly sorts?: readonly Field[];
   /** The conditions of the table's row security policies. */
   readonly policies?: readonly string[];
+  /** Row security lets no caller write to the table. */
+  readonly isClosedToWrites?: boolean;
   /** Claims that a token may have, for a test that has no examples. */
   readonly sampleClaims?: Examples["claims"];
   /** The field that each constraint is about. */
@@ -67,6 +73,12 @@ export const confinedIn = ({ fields }: Pick<Model, "fields">): { field: Field; c
   fields.flatMap((field) =>
     field.role?.kind === "confined" ? [{ field, claim: field.role.claim }] : [],
   );
+
+/** Whether a PATCH may change the field, unless it is part of the key. */
+export const isChangeable = ({ input, role }: Field): boolean =>
+  input !== "none" &&
+  role?.kind !== "person" &&
+  (role?.kind !== "secret" || role.isAccepted === true);
 
 /** Text from a user's file, as a literal in source. */
 export const literal = (value: unknown): string => JSON.stringify(value);

@@ -29,6 +29,7 @@ const pascal = (name: string): string => camel(`-${name}`);
 
 // The library takes these for plurals of "cach" and "cooky".
 pluralize.addSingularRule(/(cache|niche|cookie)s$/, "$1");
+pluralize.addSingularRule(/(data)$/, "$1");
 
 /** Types that the generated files use, or that the API already has a schema for. */
 const TAKEN_TYPES = [

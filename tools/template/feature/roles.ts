@@ -8,6 +8,9 @@ export interface Choices {
   readonly tenant?: string;
   readonly expose?: readonly string[];
   readonly hide?: readonly string[];
+  readonly accept?: readonly string[];
+  /** Each is COLUMN=VALUE. */
+  readonly set?: readonly string[];
 }
 
 /** What a guess needs to know of a column. `type` is as in TypeScript. */
@@ -25,12 +28,13 @@ export const wordsOf = (name: string): string =>
     .toLowerCase();
 
 const SECRET =
-  /pass(word|wd|phrase|code|hash)|secret|credential|(token|apikey|salt)s?(_|$)|(^|_)(pass|pwd?|otp|totp|mfa|pin|ssn|cvv|cvc|jwt|nonce|rands|encrypted|crypted|ciphertext|hashed|bearer)(_|$)|(api|access|private|priv|signing|encryption|auth|session|license|licence|master|service|client|stream|webhook)_?keys?(_|$)|(backup|recovery|reset|verification|confirmation|activation|auth|access|invite|invitation)_?codes?(_|$)|(key|auth|session)_(hash|digest)|_digest$|card_number/;
+  /pass(word|wd|phrase|code|hash)|secret|credential|(token|apikey|salt)s?(_|$)|(^|_)(pass|pwd?|otp|totp|mfa|pin|ssn|cvv|cvc|jwt|nonce|rands|encrypted|crypted|ciphertext|hashed|bearer)(_|$)|(api|access|private|priv|signing|encryption|auth|session|license|licence|master|service|client|stream|webhook)_?keys?(_|$)|(backup|recovery|reset|verification|confirmation|activation|auth|access|invite|invitation)_?codes?(_|$)|(key|auth|session)_(hash|digest)|_digest$|card_number|session_state/;
 /** Such a column is about a secret, and holds none. */
 const ABOUT_A_SECRET =
   /_(count|type|name|ttl|version|algo|algorithm|used|limit)$|^(max|total|input|output|prompt|completion)_tokens$|^(pass_through|pin_(position|order))/;
 const PRIVILEGE =
-  /admin|superuser|super_user|(^|_)(roles?|staff|mod|moderator|permissions?|privileges?|scopes|acl|access_level|trust_level|verified|approved|confirmed|banned|suspended|blocked|silenced|sudo|is_owner|is_root|quota|credits|balance)(_|$)|^(can|allow)_|^(is_)?(locked|disabled|restricted)(_at|_until)?$/;
+  /admin|superuser|super_user|(^|_)(roles?|staff|mod|moderator|permissions?|privileges?|scopes|acl|stripe|access_level|trust_level|verified|approved|confirmed|banned|suspended|blocked|silenced|sudo|is_owner|is_root|quota|credits|balance)(_|$)|^(can|allow)_|^scope$|^(is_)?(locked|disabled|restricted)(_at|_until)?$/;
+const PERSON = /^user_id$|_by(_id|_user_id)?$/;
 const CREATED =
   /^(created?|creation|inserted|insert|added)(_?(at|on|time|date|ts|timestamp|utc|date_?time))*$|^(date|time)_?(created|added|joined)$|^ctime$/;
 const UPDATED =
@@ -59,6 +63,7 @@ const guess = ({ column, type, hasNestedSecret }: Candidate): Exclude<Role["kind
   // A time or a flag cannot hold a secret, but one about a secret is not the client's to set.
   if (hasNestedSecret || looksSecret(column))
     return isTime || type === "boolean" ? "privilege" : "secret";
+  if (PERSON.test(words)) return "person";
   return PRIVILEGE.test(words) ? "privilege" : "plain";
 };
 
@@ -72,14 +77,18 @@ export const rolesOf = (candidates: readonly Candidate[], choices: Choices): Map
     refuse(
       `There is no column ${literal(name)}. The columns are: ${candidates.map(({ column }) => column).join(", ")}.`,
     );
-  const chosen: (readonly [string, Role])[] = [
-    ...(choices.expose ?? [])
-      .flatMap((names) => names.split(","))
-      .map((name) => [columnFor(name), { kind: "plain" }] as const),
-    ...(choices.hide ?? [])
-      .flatMap((names) => names.split(","))
-      .map((name) => [columnFor(name), { kind: "secret" }] as const),
+  const named = (lists: readonly string[], role: Role): [string, Role][] =>
+    lists.flatMap((names) => names.split(",")).map((name) => [columnFor(name), role]);
+  const chosen = [
+    ...named(choices.expose ?? [], { kind: "plain" }),
+    ...named(choices.hide ?? [], { kind: "secret" }),
+    ...named(choices.accept ?? [], { kind: "secret", isAccepted: true }),
   ];
+  for (const pair of choices.set ?? []) {
+    const [name = "", value] = pair.split(/=(.*)/s);
+    if (value === undefined) refuse(`Give the value too, as in: --set ${name}=VALUE`);
+    chosen.push([columnFor(name), { kind: "privilege", value }]);
+  }
   if (choices.owner !== undefined)
     chosen.push([columnFor(choices.owner), { kind: "confined", claim: "sub" }]);
   if (choices.tenant !== undefined) {
