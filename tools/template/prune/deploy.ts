@@ -20,5 +20,5 @@ export const pruneDashboard = (text: string, parts: readonly string[]): string =
   );
   return panels.length === dashboard.panels.length
     ? text
-    : JSON.stringify({ ...dashboard, panels }, null, 2);
+    : JSON.stringify({ ...dashboard, panels });
 };
