@@ -48,7 +48,7 @@ const roundTripsOf = async (server, { requests }, delay) => {
   const counts = [];
   for (let n = 0; n < 21; n++) {
     const before = delay.roundTrips;
-    await (await send(server.url, requests[n])).text();
+    await (await send(server.url, requests[n % requests.length])).text();
     counts.push(delay.roundTrips - before);
   }
   return Math.min(...counts);
