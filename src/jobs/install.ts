@@ -8,7 +8,7 @@ import { logging, withContext } from "../logging";
 
 const POOL = { max: 2, connectionTimeoutMillis: 5000, keepAlive: true };
 
-const schemaOf = ({ schema }: Database): string => (schema ? `${schema}_jobs` : "pgboss");
+export const schemaOf = ({ schema }: Database): string => (schema ? `${schema}_jobs` : "pgboss");
 
 /** Only the message is logged, since the data beside it may hold a job's payload. */
 const warn =

@@ -93,10 +93,10 @@ export const createJobs = (
       const mayInstall = purpose === "upgrade" || database.migratesOnStart !== false;
       started = await startBoss(database, [...queues.values()], false, mayInstall);
       await renewSchedules(started, schedules);
-      const warnOfNeglect = neglectCheck();
+      const warnOfNeglect = neglectCheck(database);
       const renew = (): void =>
         void renewSchedules(boss(), schedules)
-          .then(() => warnOfNeglect(boss()))
+          .then(warnOfNeglect)
           .catch((err: unknown) => logging.warn({ err }, "could not look after the job queues"));
       const renewal = setInterval(renew, RENEW_MS).unref();
       stops.push(() => clearInterval(renewal));

@@ -1,18 +1,24 @@
-import type { PgBoss } from "pg-boss";
+import { sql } from "kysely";
+import type { Database } from "../database";
 import { logging } from "../logging";
 import { DEAD_LETTERS } from "./boss";
-
-const HOUR_SECONDS = 3600;
+import { schemaOf } from "./install";
 
 /** Gives a check that warns, once an hour, of each queue whose due jobs nobody takes. */
-export const neglectCheck = (): ((boss: PgBoss) => Promise<void>) => {
-  const hoursTold = new Map<string, number>();
-  return async (boss) => {
-    for (const { name, readyCount, readyOldestSeconds } of await boss.getQueues()) {
-      const hours = Math.floor((readyOldestSeconds ?? 0) / HOUR_SECONDS);
-      if (name !== DEAD_LETTERS && hours > (hoursTold.get(name) ?? 0))
-        logging.warn({ queue: name, jobs: readyCount, hours }, "jobs are waiting for a worker");
-      hoursTold.set(name, hours);
-    }
+export const neglectCheck = (database: Database): (() => Promise<void>) => {
+  // pg-boss gives the age of the oldest job only where it also stores a history of statistics.
+  const overdue = sql<{ queue: string; jobs: number; hours: number }>`
+    select name as queue, count(*)::int as jobs,
+      floor(extract(epoch from now() - min(start_after)) / 3600)::int as hours
+    from ${sql.id(schemaOf(database), "job")}
+    where state < 'active' and start_after < now() - interval '1 hour' and name <> ${DEAD_LETTERS}
+    group by name`;
+  let hoursTold = new Map<string, number>();
+  return async () => {
+    const { rows } = await overdue.execute(database.session);
+    for (const row of rows)
+      if (row.hours > (hoursTold.get(row.queue) ?? 0))
+        logging.warn(row, "jobs are waiting for a worker");
+    hoursTold = new Map(rows.map(({ queue, hours }) => [queue, hours]));
   };
 };

@@ -26,6 +26,7 @@ export type Product = c.TypeOf<typeof Product>;
 const ProductChanges = c.partial(c.omit(NewProduct, ["sku"]));
 export type ProductChanges = c.TypeOf<typeof ProductChanges>;
 
+// Once the table is large, each further sort needs an index, such as one on (price_cents, sku).
 const ProductList = listOf(Product, {
   filters: ["name", "priceCents"],
   sorts: ["sku", "name", "priceCents"],

@@ -13,12 +13,4 @@ export const productMigrations: readonly Migration[] = [
       )`,
     ],
   },
-  {
-    name: "products-002-index-sorts",
-    transaction: false,
-    statements: [
-      `create index concurrently products_by_name on products (name, sku)`,
-      `create index concurrently products_by_price on products (price_cents, sku)`,
-    ],
-  },
 ];
