@@ -11,7 +11,8 @@ export const neglectCheck = (database: Database): (() => Promise<void>) => {
     select name as queue, count(*)::int as jobs,
       floor(extract(epoch from now() - min(start_after)) / 3600)::int as hours
     from ${sql.id(schemaOf(database), "job")}
-    where state < 'active' and start_after < now() - interval '1 hour' and name <> ${DEAD_LETTERS}
+    where state < 'active' and not blocked
+      and start_after < now() - interval '1 hour' and name <> ${DEAD_LETTERS}
     group by name`;
   let hoursTold = new Map<string, number>();
   return async () => {
