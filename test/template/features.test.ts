@@ -129,7 +129,7 @@ test("features from a dump and from JSON pass just ci, with arbitrary input too,
   );
   just(service, "feature", "memos", "--from", resolve(TEAMS), "--tenant", "team_id=team");
   expect(read(service, "test/memos.test.ts")).toMatch(
-    /memberId: .*toBe\(409\).*parentId: body.id/s,
+    /theirs, parentId: body.id .*?toBe\(409\).*theirs, memberId: 1 .*?toBe\(409\)/s,
   );
   const logins = `create table logins (id serial primary key, role varchar(9) not null, invited_by text not null, feed_token text, password text not null, note text)`;
   const overruled = ["--set", "role=guest", "--accept", "feed_token,password"];
