@@ -45,8 +45,12 @@ export const isInstalled = async (database: Database): Promise<boolean> => {
   const { rows } = await sql<{
     version: number;
   }>`select version from ${sql.id(schema, "version")}`.execute(database.session);
-  // It knows no way forward from its own version, or from a later one.
+  // It knows no way forward from its own version, or from a later one, and throws.
+  // That error gets no stack, since the first stack of a process loads 13 MB of source maps.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
   const plans = E.tryCatch(() => getMigrationPlans(schema, rows[0]?.version), String);
+  Error.stackTraceLimit = stackTraceLimit;
   return E.isLeft(plans) && plans.left.includes("not found");
 };
 
