@@ -81,6 +81,6 @@ export const newMigration = async (args: string[]): Promise<void> => {
     console.log(`Put the statements of ${migration.name} in ${path}, and then run: just generate`);
   if (isKeptByHand(feature))
     console.log(
-      `${tablesPath(feature)} is kept by hand, so change it too. Delete it to have it generated.`,
+      `The table types of ${feature} are kept by hand, so change them too. Delete them to have ${tablesPath(feature)} generated.`,
     );
 };

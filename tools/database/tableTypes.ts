@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, globSync, readFileSync } from "node:fs";
 import { format, resolveConfig } from "prettier";
 import type { Migration } from "../../src/database";
 import { literal, when } from "../template/feature/model";
@@ -14,8 +14,13 @@ const HEADER =
 
 export const tablesPath = (feature: string): string => `src/features/${feature}/tables.ts`;
 
+/** A feature with no `tables.ts` may declare its tables in another file, as those of the first release do. */
 export const isKeptByHand = (feature: string): boolean =>
-  existsSync(tablesPath(feature)) && !readFileSync(tablesPath(feature), "utf8").includes(HEADER);
+  existsSync(tablesPath(feature))
+    ? !readFileSync(tablesPath(feature), "utf8").includes(HEADER)
+    : globSync(`src/features/${feature}/**/*.ts`).some((path) =>
+        /^(export )?(interface|type) [A-Za-z]*Tables /m.test(readFileSync(path, "utf8")),
+      );
 
 export const tablesListedBy = (feature: string): string[] => {
   const text = existsSync(tablesPath(feature)) ? readFileSync(tablesPath(feature), "utf8") : "";
