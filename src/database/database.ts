@@ -3,7 +3,6 @@ import { Kysely, type LogEvent } from "kysely";
 import pg from "pg";
 import { type AppError, SetupError } from "../errors";
 import type { Secret } from "../logging";
-import type { Purpose } from "../setup/lifecycle";
 import type { Driver, PoolUse, Session } from "./driver";
 import { embeddedDriver } from "./embedded";
 import { reasonOf, wrapDatabaseError } from "./errors";
@@ -43,7 +42,7 @@ export interface Database {
   readonly ping: TE.TaskEither<AppError, unknown>;
   readonly migratesOnStart?: boolean;
   /** Connects, and migrates unless the purpose or the settings forbid it. */
-  readonly start: (purpose?: Purpose) => Promise<void>;
+  readonly start: (purpose?: "upgrade" | "inspect") => Promise<void>;
   readonly stop: () => Promise<void>;
 }
 
@@ -86,7 +85,7 @@ export const createDatabase = (
     isDevelopment,
     stopOnEditedMigration,
   };
-  const start = (purpose: Purpose | undefined): Promise<unknown> =>
+  const start = (purpose: Parameters<Database["start"]>[0]): Promise<unknown> =>
     driver.withoutTimeouts((patient, sendBare): Promise<unknown> => {
       if (purpose === "inspect") return sendBare("select 1");
       if (purpose === "upgrade" || migrateOnStart)

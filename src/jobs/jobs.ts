@@ -5,7 +5,6 @@ import * as c from "../codec";
 import { type Database, type Session, whileAnswering, wrapDatabaseError } from "../database";
 import { type AppError, InternalError, unwrap } from "../errors";
 import { logging } from "../logging";
-import type { Purpose } from "../setup/lifecycle";
 import { openBoss, startBoss } from "./boss";
 import { type Job, type ObserveRun, runJob, toEnvelope } from "./job";
 import { neglectCheck } from "./neglect";
@@ -33,7 +32,7 @@ export interface Jobs {
   /** Runs the task on one replica, at the times of a cron expression in UTC. */
   readonly schedule: (name: string, cron: string, task: TE.TaskEither<AppError, unknown>) => void;
   readonly boss: () => PgBoss;
-  readonly start: (purpose?: Purpose) => Promise<void>;
+  readonly start: Database["start"];
   readonly work: () => Promise<void>;
   /** Lets running jobs finish. */
   readonly stop: () => Promise<void>;
