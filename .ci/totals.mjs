@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 
 const directory = process.argv[2];
 let [passed, failed] = [0, 0];
@@ -16,6 +16,10 @@ for (const file of readdirSync(directory).filter((name) => name.endsWith(".statu
   passed += report ? report.numPassedTests : Number(succeeded);
   failed += Math.max(failures, Number(!succeeded));
   if (failures > 0 || !succeeded) console.log(`Failed: ${name}`);
+  for (const { name: path, assertionResults } of report?.testResults ?? [])
+    for (const { status, fullName, failureMessages } of assertionResults)
+      if (status !== "passed")
+        console.log(`  ${basename(path)}: ${fullName}\n    ${failureMessages[0]?.slice(0, 600)}`);
 }
 
 console.log(`${passed} passed, ${failed} failed`);

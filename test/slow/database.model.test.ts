@@ -130,12 +130,15 @@ const open = async (way: string, DATABASE_PREPARE: string) => {
   return { ...proxy, session: database.session };
 };
 
+/** A write to a socket that the server has closed can fail before the server's last words are read. */
+const LOST = /^(57P01|08P01|EPIPE|ECONNRESET|Connection terminated unexpectedly)$/;
+
 const outcomeOf = async (run) => {
   await admin.query("delete from cells; insert into cells values (1, 1), (2, 5)");
   const seen = [];
   const error = await run(seen).then(
     () => "none",
-    ({ code, message }) => code ?? message,
+    ({ code, message }) => (code ?? message).replace(LOST, "lost"),
   );
   return { seen, error, stored: (await admin.query("select * from cells order by id")).rows };
 };
@@ -163,7 +166,7 @@ test.each([
     };
     await fc.assert(fc.asyncProperty(steps, swap, agree), { seed: 1, numRuns: CASES });
     expect([...errors]).toEqual(
-      expect.arrayContaining(["none", "gave up", "23505", "22P02", "40001", "57014", "57P01"]),
+      expect.arrayContaining(["none", "gave up", "23505", "22P02", "40001", "57014", "lost"]),
     );
   },
   180_000,
