@@ -22,7 +22,7 @@ ci: check breaking
 # Check format, generated files, lint, types and unused code
 check:
     prettier --check --log-level warn .
-    tsx tools/generate.ts --check
+    tsx tools/cli.ts generate --check
     eslint .
     tsc
     knip
@@ -38,11 +38,11 @@ test-slow *args:
 
 # Rewrite every generated file
 generate:
-    tsx tools/generate.ts
+    tsx tools/cli.ts generate
 
 # Write the OpenAPI document to a file
 openapi file="openapi.json":
-    @tsx tools/openapi.ts "$1"
+    @tsx tools/cli.ts openapi "$1"
 
 # Print a development token: just token [SUBJECT] [SCOPE...]
 token *args:
@@ -54,35 +54,35 @@ migrate:
 
 # Write a migration, and the table types after it: just migration FEATURE [SQL]
 migration *args:
-    @tsx tools/database/cli.ts migration "$@"
+    @tsx tools/cli.ts database migration "$@"
 
-# Fail on a new migration that would break the release before, or lock a busy table
+# Fail on a change since the main branch that would break a client, a consumer or the release before
 breaking:
-    @tsx tools/database/cli.ts breaking
+    @tsx tools/cli.ts breaking
 
 # Open psql on the service's database; arguments go to psql
 db *args:
-    @tsx tools/database/cli.ts psql "$@"
+    @tsx tools/cli.ts database psql "$@"
 
 # Print the address of the service's database
 db-url:
-    @tsx tools/database/cli.ts url
+    @tsx tools/cli.ts database url
 
 # Load the sample data of src/init/seeds.ts into the development database
 seed:
-    @tsx tools/database/cli.ts seed
+    @tsx tools/cli.ts database seed
 
 # Empty the development database
 db-reset:
-    @tsx tools/database/cli.ts reset
+    @tsx tools/cli.ts database reset
 
 # Take an edited migration back in development, so that it runs again: just db-undo [SQL]
 db-undo *sql:
-    @tsx tools/database/cli.ts undo "$@"
+    @tsx tools/cli.ts database undo "$@"
 
 # Start a throwaway Postgres, and run a command with TEST_DATABASE_URL set
 with-postgres +command:
-    @tsx tools/database/index.ts "$@"
+    @tsx tools/cli.ts with-postgres "$@"
 
 # List the jobs that failed for good
 dead-letters:
@@ -114,19 +114,19 @@ drill:
 
 # Build the image, tagged with the commit; arguments go to docker, podman or buildah
 build *args:
-    tsx tools/image.ts build "$@"
+    tsx tools/cli.ts image build "$@"
 
 # Push the image of this commit
 push *args:
-    tsx tools/image.ts push "$@"
+    tsx tools/cli.ts image push "$@"
 
 # Migrate, roll the image of this commit out, and wait: just deploy [ENVIRONMENT] [KUBECTL OPTION...]
 deploy *args:
-    tsx tools/image.ts deploy "$@"
+    tsx tools/cli.ts image deploy "$@"
 
 # Return to the release before: just rollback ENVIRONMENT [KUBECTL OPTION...]
 rollback *args:
-    tsx tools/image.ts rollback "$@"
+    tsx tools/cli.ts image rollback "$@"
 
 # Create a service: just new DIR [--name NAME] [--registry HOST/PATH] [--without A,B | --minimal]
 [no-cd]
@@ -135,24 +135,29 @@ new *args:
 
 # Rename the service: just rename NAME [--registry HOST/PATH]
 rename *args:
-    @tsx tools/template/index.ts rename "$@"
+    @tsx tools/cli.ts rename "$@"
 
 # Bring in optional parts or examples: just add PART... [--from REPOSITORY]
 add *args:
-    @tsx tools/template/index.ts add "$@"
+    @tsx tools/cli.ts add "$@"
 
 # Take out optional parts or features: just remove PART... [--yes] [--from REPOSITORY]
 remove *args:
-    @tsx tools/template/index.ts remove "$@"
+    @tsx tools/cli.ts remove "$@"
 
 # Write a new feature and wire it in: just feature NAME [--from FILE] [--owner COLUMN] [--tenant COLUMN=CLAIM]
 [no-cd]
 feature *args:
-    @tsx {{ quote(justfile_directory() / "tools/template/index.ts") }} feature "$@"
+    @tsx {{ quote(justfile_directory() / "tools/cli.ts") }} feature "$@"
+
+# Write and wire the client of another service: just peer NAME --from FILE-or-URL [--only OPERATION,...]
+[no-cd]
+peer *args:
+    @tsx {{ quote(justfile_directory() / "tools/cli.ts") }} peer "$@"
 
 # Merge in later changes of the template: just update-template [--from REPOSITORY] [--ref REF]
 update-template *args:
-    @tsx tools/template/index.ts update "$@"
+    @tsx tools/cli.ts update "$@"
 
 # Measure events on Kafka's mock cluster
 bench-events:

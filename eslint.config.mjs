@@ -52,7 +52,7 @@ const onlyImports = (allowed, message, allowTypeImports = false) => ({
 const TESTS = ["**/*.test.ts", "test/**"];
 
 export default defineConfig(
-  { ignores: ["**/dist/", "coverage/", ".data/"] },
+  { ignores: ["**/dist/", "coverage/", ".data/", "tools/.commands.cjs"] },
   js.configs.recommended,
   typescript.configs.strictTypeChecked,
   {

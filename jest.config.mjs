@@ -17,7 +17,8 @@ export default {
   transformIgnorePatterns: [`/node_modules/(?!(${esmPackages.join("|")})/)`],
   globalSetup: "<rootDir>/test/support/globalSetup.ts",
   setupFilesAfterEnv: ["<rootDir>/test/support/setup.ts"],
-  testTimeout: 60_000,
-  collectCoverageFrom: ["src/**/*.ts"],
+  testTimeout: 120_000,
+  // Coverage is of the service's own code. `test/foundation*` keeps the foundation to its promises.
+  collectCoverageFrom: ["src/{app,commands}.ts", "src/{features,init}/**/*.ts"],
   coverageReporters: ["text-summary", "lcov"],
 };

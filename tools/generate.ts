@@ -3,8 +3,9 @@ import { format } from "prettier";
 import { isSecret } from "../src/codec";
 import { variables } from "../src/init/env";
 import type { Variable } from "../src/setup/variables";
-import { databaseFiles } from "./database/generated";
-import { exitOnRefusal } from "./template/system";
+import { COMMANDS_SOURCE } from "./template/bundled";
+import { commitBefore, fileAt } from "./template/mainBranch";
+import { isDocument, saySame } from "./api/committed";
 
 const declared: [string, Variable][] = Object.entries(variables);
 
@@ -58,18 +59,52 @@ const variableFiles = async (): Promise<Map<string, string>> => {
   ]);
 };
 
-/** Each gives the text that some files should have, by their paths. */
-const GENERATORS = [variableFiles, databaseFiles];
+type Generator = (isCheck: boolean) => Promise<Map<string, string>>;
 
-const main = async (checkOnly: boolean): Promise<void> => {
-  for (const generate of GENERATORS) {
-    for (const [path, text] of await generate()) {
-      if (existsSync(path) && readFileSync(path, "utf8") === text) continue;
-      if (checkOnly) console.error(`${path} does not match its source. Run: just generate`);
-      else writeFileSync(path, text);
-      process.exitCode = Number(checkOnly);
+const ifThere =
+  (path: string, generator: Generator): Generator =>
+  async (isCheck) =>
+    existsSync(path) ? generator(isCheck) : new Map();
+
+/** Each gives the text that some files should have, by their paths. */
+const GENERATORS: Record<string, Generator> = {
+  variables: variableFiles,
+  tables: ifThere("src/database/index.ts", async (isCheck) =>
+    (await import("./database/generated")).databaseFiles(undefined, isCheck),
+  ),
+  api: async () => (await import("./api/documents")).apiFiles(),
+  commands: ifThere(COMMANDS_SOURCE, async () =>
+    (await import("./template/bundleCommands")).bundledCommands(),
+  ),
+};
+
+/** A service that was made before documents were committed passes until it has written its own. */
+const mayLack = (path: string): boolean =>
+  !existsSync("openapi.json") &&
+  isDocument(path) &&
+  fileAt(commitBefore(), "openapi.json") === undefined;
+
+/** `generate [--check] [NAME…]` runs the generators of those names, or all. */
+export const generate = async (args: readonly string[]): Promise<void> => {
+  const [isCheck, names] = [args.includes("--check"), args.filter((word) => word in GENERATORS)];
+  for (const [name, generator] of Object.entries(GENERATORS)) {
+    if (names.length > 0 && !names.includes(name)) continue;
+    for (const [path, text] of await generator(isCheck)) {
+      const old = existsSync(path) ? readFileSync(path, "utf8") : undefined;
+      if (old === text) continue;
+      if (!isCheck) writeFileSync(path, text);
+      else if (mayLack(path))
+        console.log(`There is no ${path} yet. Write it with just generate, and commit it.`);
+      else if (!(isDocument(path) && saySame(old ?? "", text))) {
+        console.error(`${path} does not match its source. Run: just generate`);
+        process.exitCode = 1;
+      }
     }
   }
 };
 
-main(process.argv.includes("--check")).catch(exitOnRefusal);
+export const writeOpenApi = async ([file = "openapi.json"]: readonly string[]): Promise<void> => {
+  const { apiFiles } = await import("./api/documents");
+  writeFileSync(file, (await apiFiles()).get("openapi.json") ?? "");
+  console.log(`Wrote ${file}`);
+};

@@ -3,7 +3,7 @@ import { imageTag, repository } from "./deploy/image";
 import { deploy } from "./deploy/release";
 import { rollback } from "./deploy/rollback";
 import { remoteOf } from "./template/origin";
-import { exitOnRefusal, git, Help, Refusal } from "./template/system";
+import { git, Help, Refusal } from "./template/system";
 
 const USAGE = `Usage: just build [ARGUMENT...], just push [ARGUMENT...]
        just deploy [ENVIRONMENT] [--allow-dirty] [--dry-run=server] [KUBECTL OPTION...]
@@ -40,11 +40,9 @@ const build = (args: string[]): void => {
 const push = (args: string[]): void =>
   run(engine(), "push", ...args, `${repository}:${imageTag()}`);
 
-const main = async ([action = "", ...args]: string[]): Promise<void> => {
+export const runImageCommand = async ([action = "", ...args]: string[]): Promise<void> => {
   if (args.some((word) => /^(-h|--help)$/.test(word))) throw new Help(USAGE);
   const act = new Map(Object.entries({ build, push, deploy, rollback })).get(action);
   if (!act) throw new Refusal(USAGE);
   await act(args);
 };
-
-main(process.argv.slice(2)).catch(exitOnRefusal);

@@ -3,7 +3,7 @@ import * as c from "../codec";
 import { SetupError } from "../errors";
 import { accessOf, endpoint, handle, type Route, type Verifier } from "../http";
 import type { Secret } from "../logging";
-import { localKey } from "./localKey";
+import { localKey, NEIGHBOUR, neighbourKey } from "./localKey";
 import { remoteKeys } from "./remoteKeys";
 import { readSigningKeys } from "./signingKeys";
 import { createVerifier, type Trust } from "./verifier";
@@ -58,7 +58,9 @@ export const createAuth = ({ jwksUrl, signingKey, dataDir, ...settings }: AuthCo
       clockSkewMs: settings.clockSkewMs,
       scopeClaims: ["scope", ...(settings.scopeClaims ?? [])],
       algorithms: publicKeys?.map((jwk) => jwk.alg) ?? [alg],
-      getKey: publicKeys ? createLocalJWKSet({ keys: publicKeys }) : () => localKey(dataDir),
+      getKey: publicKeys
+        ? createLocalJWKSet({ keys: publicKeys })
+        : ({ kid }) => (kid === NEIGHBOUR ? neighbourKey() : localKey(dataDir)),
     }),
     issueToken: (sub, scopes, { claims, lifetime = keys ? "1h" : "12h" } = {}) =>
       new SignJWT({ ...claims, sub, iss: issuer, aud: audience, scope: scopes.join(" ") })
@@ -73,6 +75,7 @@ const getKeys = endpoint({
   method: "get",
   path: "/.well-known/jwks.json",
   summary: "The public keys that verify this service's tokens",
+  tags: ["service"],
   response: c.object({ keys: c.array(c.unknown) }),
 });
 

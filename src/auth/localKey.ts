@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
 import { join } from "node:path";
 import { propertyOf, SetupError } from "../errors";
 
@@ -27,3 +28,10 @@ export const localKey = (dataDir: string): Uint8Array => {
     throw new SetupError(`Cannot keep the development key in ${path}. Check DATA_DIR.`, { cause });
   }
 };
+
+/** The `kid` of a token that another service in development has signed with the key below. */
+export const NEIGHBOUR = "development-peer";
+
+/** One key for all the services that this user runs in development. The calling service makes it. */
+export const neighbourKey = (): Uint8Array =>
+  new Uint8Array(readFileSync(join(homedir(), ".cache", `${NEIGHBOUR}.key`)));

@@ -5,4 +5,4 @@ export {
   createClient,
   type Reply,
 } from "./client";
-export type { Arguments } from "./request";
+export { type AnyArguments, type Arguments, statusesOf, toRequest } from "./request";

@@ -1,3 +1,4 @@
+import * as E from "fp-ts/Either";
 import type * as t from "io-ts";
 import * as c from "../codec";
 import {
@@ -37,13 +38,22 @@ export interface AnyArguments {
   readonly signal?: AbortSignal;
 }
 
+/** A list goes as one value if its codec declares a separator, and otherwise item by item. */
+const joined = (field: t.Mixed, items: string[]): string[] => {
+  const schema = E.tryCatch(() => c.describer(() => ({})).schemaOf(field), String);
+  const separator = E.isRight(schema) && schema.right["x-separator"];
+  return typeof separator === "string" ? [items.join(separator)] : items;
+};
+
 const asText = (fields: c.Fields = {}, values: object = {}): [string, string][] =>
-  Object.entries(c.encode(c.object(fields), { ...values })).flatMap(([name, value]) =>
+  Object.entries(c.encode(c.object(fields), { ...values })).flatMap(([name, value]) => {
     // Text has no null, so it goes as an absent value.
-    (c.isArray(value) ? value : [value])
-      .filter((item) => item !== null)
-      .map((item): [string, string] => [name, String(item)]),
-  );
+    const items = (c.isArray(value) ? value : [value]).filter((item) => item !== null).map(String);
+    const field = fields[name];
+    return (field && items.length > 1 ? joined(field, items) : items).map(
+      (item): [string, string] => [name, item],
+    );
+  });
 
 const pathSegment = (name: string, value: string): string => {
   // A URL cannot carry these: they would lead to another endpoint, escaped or not.

@@ -1,8 +1,16 @@
 import * as E from "fp-ts/Either";
 import * as t from "io-ts";
-import { type AnyCodec, Codec, container, isArray, isRecord } from "./Codec";
+import {
+  type AnyCodec,
+  Codec,
+  container,
+  definitionOf,
+  delegateTo,
+  isArray,
+  isRecord,
+} from "./Codec";
 import { enough, keyProblem, under } from "./problems";
-import { isSafeKey, type Range, rangeInWords, within } from "./scalars";
+import { isSafeKey, type Range, rangeInWords, string, within } from "./scalars";
 
 const validateItems = <A>(
   items: readonly unknown[],
@@ -102,3 +110,32 @@ export const record = <A, O>(
     elements: [value],
     rebuild: (swap) => record(swap(key), swap(value)),
   });
+
+type WithRest<Known, Rest> = Known & Record<string, Rest | Known[keyof Known]>;
+
+/** An `object` that also keeps every other key, whose value must fit `value`. */
+export const withRest = <A extends object, O extends object, B, P>(
+  known: t.Type<A, O>,
+  value: t.Type<B, P>,
+): Codec<WithRest<A, B>, WithRest<O, P>> => {
+  const [own, rest]: [AnyCodec, AnyCodec] = [known, record(string(), value)];
+  const fields = definitionOf(known)?.fields ?? {};
+  const keep = (input: unknown, declared: boolean): unknown =>
+    isRecord(input)
+      ? Object.fromEntries(
+          Object.entries(input).filter(([key]) => Object.hasOwn(fields, key) === declared),
+        )
+      : input;
+  const joined = (first: unknown, second: unknown): unknown => Object.assign({}, first, second);
+  return container({
+    ...delegateTo<t.TypeOf<t.Mixed>, unknown>(known),
+    is: (input) => own.is(input) && rest.is(keep(input, false)),
+    validate: (input, context) =>
+      E.flatMap(own.validate(keep(input, true), context), (first) =>
+        E.map((second) => joined(first, second))(rest.validate(keep(input, false), context)),
+      ),
+    encode: (input) => joined(own.encode(input), rest.encode(keep(input, false))),
+    schema: (schemaOf) => ({ ...schemaOf(known), additionalProperties: schemaOf(value) }),
+    rebuild: (swap) => withRest(swap(known), swap(value)),
+  });
+};

@@ -4,7 +4,7 @@ import { type Codec, isRecord } from "./Codec";
 import { refine, transform } from "./refine";
 import { scalar } from "./scalars";
 
-type Format = "uuid" | "email" | "uri" | "date" | "date-time";
+type Format = keyof typeof fullFormats;
 
 const matchesFormat = (format: Format, text: string): boolean => {
   const entry: unknown = fullFormats[format];
@@ -30,6 +30,14 @@ const formatted = (
       matchesFormat(format, format === "date-time" ? value.replace(/(?<=\.\d{3})\d+/, "") : value),
     { type: "string", format, maxLength, pattern: pattern?.source },
   );
+
+/** Text in any other format of JSON Schema, such as `ipv4` or `uri`. */
+export const format = (name: Format, text: Codec<string>): Codec<string> =>
+  refine(text, {
+    check: (value) => matchesFormat(name, value),
+    message: `expected text in the format ${name}`,
+    schema: { format: name },
+  });
 
 export const uuid: Codec<string> = formatted("a UUID", "uuid", 36);
 

@@ -9,7 +9,7 @@ export {
   isRecord,
   type JsonSchema,
 } from "./Codec";
-export { array, type ArrayCodec, record, tuple } from "./collections";
+export { array, type ArrayCodec, record, tuple, withRest } from "./collections";
 export {
   decode,
   type DecodeOptions,
@@ -19,7 +19,7 @@ export {
   type Report,
   summarize,
 } from "./decode";
-export { date, dateTime, email, url, uuid } from "./formats";
+export { date, dateTime, email, format, url, uuid } from "./formats";
 export { isSecret, meta } from "./metadata";
 export {
   type Decoded,
@@ -38,5 +38,5 @@ export { brand, type Branded, refine, transform } from "./refine";
 export { boolean, enumOf, integer, literal, number, string, unknown } from "./scalars";
 export { type Describer, describer } from "./schema";
 export { textReader } from "./text";
-export { recursive, union } from "./union";
+export { recursive, tagOf, union } from "./union";
 export { type Duration, type Size, toBytes, toMilliseconds } from "./units";

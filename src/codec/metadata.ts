@@ -9,6 +9,8 @@ export interface Metadata<A = unknown> {
   readonly deprecated?: boolean;
   /** Reports never quote the value. */
   readonly secret?: boolean;
+  /** For a list in a path or a query: its items come as one value, with this between them. */
+  readonly separator?: "," | " " | "|";
   /** Describes the input of a custom codec. */
   readonly schema?: JsonSchema;
 }

@@ -1,6 +1,6 @@
 import * as E from "fp-ts/Either";
 import * as t from "io-ts";
-import { Codec, container, delegateTo } from "./Codec";
+import { Codec, container, delegateTo, type JsonSchema } from "./Codec";
 import { keyProblem } from "./problems";
 
 interface Rule<A> {
@@ -8,6 +8,8 @@ interface Rule<A> {
   readonly message: string;
   /** For a rule across fields: the one to blame. */
   readonly field?: keyof A & string;
+  /** The keywords that state the rule in OpenAPI, such as `{ multipleOf: 5 }`. */
+  readonly schema?: JsonSchema;
 }
 
 export const refine = <A, O>(inner: t.Type<A, O>, rule: Rule<A>): Codec<A, O> =>
@@ -21,6 +23,7 @@ export const refine = <A, O>(inner: t.Type<A, O>, rule: Rule<A>): Codec<A, O> =>
         ? t.failure(input, context, rule.message)
         : t.failures([keyProblem(context, rule.field, rule.message)]);
     },
+    schema: (schemaOf) => ({ ...schemaOf(inner), ...rule.schema }),
     rebuild: (swap) => refine(swap(inner), rule),
   });
 

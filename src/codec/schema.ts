@@ -12,10 +12,14 @@ export interface Describer {
   readonly components: Record<string, JsonSchema>;
 }
 
-const keywords = (codec: AnyCodec, { description, example, deprecated }: Metadata): JsonSchema => ({
+const keywords = (
+  codec: AnyCodec,
+  { description, example, deprecated, separator }: Metadata,
+): JsonSchema => ({
   ...(description !== undefined && { description }),
   ...(example !== undefined && { examples: [codec.encode(example)] }),
   ...(deprecated && { deprecated }),
+  ...(separator && { "x-separator": separator }),
 });
 
 /** Describes the JSON that codecs accept, as JSON Schema 2020-12. */
@@ -31,7 +35,9 @@ export const describer = (
     const annotation = annotationOf(codec);
     if (!annotation) {
       const schema = definitionOf(codec)?.schema(schemaOf) ?? onCustomCodec(codec);
-      return open && schema.properties ? { ...schema, additionalProperties: true } : schema;
+      return open && schema.additionalProperties === false
+        ? { ...schema, additionalProperties: true }
+        : schema;
     }
 
     const { base, metadata } = annotation;

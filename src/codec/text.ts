@@ -46,12 +46,14 @@ const fieldReader = (field: t.Mixed, listSeparator?: RegExp): ((raw: unknown) =>
   );
   const list = options.find((option) => option.type === "array");
   const readScalar = scalarReader(list?.items ? alternatives(list.items, components) : options);
+  const declared = list?.["x-separator"];
+  const separator = typeof declared === "string" ? declared : listSeparator;
   const emptyIsAbsent = acceptsAbsence(field);
 
   return (raw) => {
     if (raw === undefined || (raw === "" && emptyIsAbsent)) return undefined;
     if (!list) return typeof raw === "string" ? readScalar(raw) : raw;
-    const items = typeof raw === "string" && listSeparator ? raw.split(listSeparator) : raw;
+    const items = typeof raw === "string" && separator ? raw.split(separator) : raw;
     return (isArray(items) ? items : [items]).map((item) =>
       typeof item === "string" ? readScalar(item) : item,
     );

@@ -40,6 +40,10 @@ const findTag = (members: readonly t.Mixed[]): Tag | false => {
   return false;
 };
 
+/** The field that tells the members of a union apart, with the values that it knows. */
+export const tagOf = (codec: object): Pick<Tag, "key" | "codec"> | false =>
+  findTag(layersOf(codec).flatMap((layer) => definitionOf(layer)?.members ?? []));
+
 /** The member that fits best. Objects that share a literal field are told apart by that field. */
 export const union = <const Members extends readonly t.Mixed[]>(
   members: Members,

@@ -21,6 +21,7 @@ export class UnsupportedMediaTypeError extends kind(415, "unsupported_media_type
 export class UnprocessableError extends kind(422, "unprocessable") {}
 export class TooManyRequestsError extends kind(429, "rate_limited", true) {}
 export class InternalError extends kind(500, "internal") {}
+export class NotImplementedError extends kind(501, "not_implemented") {}
 export class BadGatewayError extends kind(502, "bad_gateway", true) {}
 export class UnavailableError extends kind(503, "unavailable", true) {}
 export class GatewayTimeoutError extends kind(504, "gateway_timeout", true) {}

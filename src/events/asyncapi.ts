@@ -19,7 +19,11 @@ const headersOf = (type: string): object => ({
 
 const idOf = (name: string): string => name.replace(/[^\w.-]/g, "_");
 
-const asyncApiDocument = ({ title, version }: ApiInfo, declared: readonly Declared[]): object => {
+/** @public `just generate` writes it to a file. */
+export const asyncApiDocument = (
+  { title, version }: ApiInfo,
+  declared: readonly Declared[],
+): object => {
   const { schemaOf, components: schemas } = c.describer();
   const channels: Record<string, { address: string; messages: object }> = {};
   const operations: Record<string, object> = {};
@@ -54,6 +58,7 @@ const getDocument = endpoint({
   method: "get",
   path: "/asyncapi.json",
   summary: "The events that the service sends and receives",
+  tags: ["service"],
   response: c.unknown,
 });
 

@@ -24,8 +24,12 @@ export interface Context {
   trace: Trace | undefined;
   /** Fires when nobody waits for the result any more. */
   readonly signal: () => AbortSignal | undefined;
-  /** Background work has none. */
+  /** Background work has none of the rest. */
   readonly demand?: Demand;
+  /** When the request times out, on the clock of `performance.now()`. */
+  readonly endsAt?: number;
+  /** The request's `Authorization` header. A function keeps it out of the log. */
+  readonly authorization?: () => string | undefined;
 }
 
 const storage = new AsyncLocalStorage<Context | undefined>();

@@ -31,6 +31,8 @@ export const inSpan = <A>(name: string, options: SpanOptions, work: (span: Span)
         requestId: context.requestId,
         signal: () => context.signal(),
         demand: context.demand,
+        endsAt: context.endsAt,
+        authorization: () => context.authorization?.(),
         trace: traceOf(span),
       },
       () => work(span),

@@ -1,27 +1,46 @@
 import { unescape } from "node:querystring";
 import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
+import * as TE from "fp-ts/TaskEither";
 import type * as t from "io-ts";
 import * as c from "../codec";
 import { currentContext } from "../logging";
 import { UpstreamError } from "./UpstreamError";
 
+/** Reads a reply that is not plain JSON. */
+interface Reader<A> {
+  /** Statuses outside 200 to 299 that are answers too, such as a redirect. */
+  readonly statuses: readonly number[];
+  readonly maxBytes: number;
+  /** Gets the reply once all of it has arrived, and throws if it does not fit. */
+  readonly read: (response: Response) => Promise<A>;
+}
+
 export interface UpstreamRequest<A, O> {
-  readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "HEAD" | "OPTIONS";
   readonly url: string;
   readonly headers?: Readonly<Record<string, string>>;
-  /** JSON text. */
-  readonly body?: string;
+  /** JSON, unless `headers` has another `content-type`. */
+  readonly body?: string | Uint8Array<ArrayBuffer>;
   /** `"ignore"` when only the status matters. */
-  readonly reply: t.Type<A, O> | "ignore";
+  readonly reply: t.Type<A, O> | "ignore" | Reader<A>;
   /** In place of `UPSTREAM_TIMEOUT`. */
   readonly timeoutMs?: number;
+  /** Gives each attempt the whole timeout, so that a call which hangs is repeated too. */
+  readonly timeoutPerAttempt?: boolean;
+  /** Lets a POST be repeated although it has no `Idempotency-Key`. */
+  readonly isSafeToRepeat?: boolean;
+  /** Abandons the call. The end of our own request does that in any case. */
+  readonly signal?: AbortSignal;
   /** Sees the status and headers of every answer, such as those that count a quota down. */
   readonly onAnswer?: (answer: Pick<Response, "status" | "headers">) => void;
 }
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 const MAX_REDIRECTS = 3;
+
+const readerOf = <A, O>({ reply }: UpstreamRequest<A, O>): Reader<A> | undefined =>
+  typeof reply === "object" && "read" in reply ? reply : undefined;
 
 const send = async <A, O>(
   request: UpstreamRequest<A, O>,
@@ -50,33 +69,32 @@ const send = async <A, O>(
     const location =
       response.status >= 301 && response.status <= 308 ? response.headers.get("location") : null;
     const next = location === null ? undefined : new URL(location, url);
-    if (method !== "GET" || next?.origin !== url.origin || redirects === MAX_REDIRECTS)
-      return response;
+    const isAnswer = method !== "GET" || readerOf(request)?.statuses.includes(response.status);
+    if (isAnswer || next?.origin !== url.origin || redirects === MAX_REDIRECTS) return response;
     await readCapped(response);
     url = next;
   }
 };
 
 /** Reads to the end, which frees the connection. Leaving the loop early closes it instead. */
-const readCapped = async ({ body }: Response): Promise<E.Either<string, string>> => {
+const readCapped = async (
+  { body }: Response,
+  maxBytes = MAX_REPLY_BYTES,
+): Promise<E.Either<string, Buffer<ArrayBuffer>>> => {
   const chunks: Uint8Array[] = [];
   let size = 0;
   const stream: AsyncIterable<Uint8Array> | [] = body ?? [];
   for await (const chunk of stream) {
     size += chunk.length;
-    if (size > MAX_REPLY_BYTES) return E.left(`is larger than ${MAX_REPLY_BYTES} bytes`);
+    if (size > maxBytes) return E.left(`is larger than ${maxBytes} bytes`);
     chunks.push(chunk);
   }
-  return c.decodeText(Buffer.concat(chunks));
+  return E.right(Buffer.concat(chunks));
 };
 
-const decodeReply = <A, O>(
-  name: string,
-  codec: t.Type<A, O>,
-  body: E.Either<string, string>,
-): E.Either<UpstreamError, A> =>
+const decodeJson = <A, O>(codec: t.Type<A, O>, bytes: Uint8Array): E.Either<string, A> =>
   pipe(
-    body,
+    c.decodeText(bytes),
     E.flatMap((text) =>
       E.tryCatch(
         (): unknown => JSON.parse(text),
@@ -89,13 +107,22 @@ const decodeReply = <A, O>(
         E.mapLeft((report) => `does not fit: ${c.summarize(report)}`),
       ),
     ),
-    E.mapLeft(
-      (reason) =>
-        new UpstreamError("undecodable", `The reply of ${name} is of no use.`, {
-          cause: new Error(`It ${reason}`),
-        }),
-    ),
   );
+
+/** A `Left` completes the sentence "It …". */
+const decodeReply = async <A, O>(
+  reply: t.Type<A, O> | Reader<A>,
+  { status, headers }: Response,
+  body: E.Either<string, Buffer<ArrayBuffer>>,
+): Promise<E.Either<string, A>> => {
+  if (E.isLeft(body)) return body;
+  if (!("read" in reply)) return decodeJson(reply, body.right);
+  const whole = new Response(body.right.length > 0 ? body.right : null, { status, headers });
+  return TE.tryCatch(
+    () => reply.read(whole),
+    (error) => `does not fit: ${E.toError(error).message}`,
+  )();
+};
 
 /** One try. Errors name the upstream and never its URL, which may hold a secret. */
 export const attempt = async <A, O>(
@@ -106,23 +133,30 @@ export const attempt = async <A, O>(
   try {
     const response = await send(request, signal);
     request.onAnswer?.(response);
-    const body = await readCapped(response);
-    const { ok, status, headers } = response;
-    if (!ok) {
-      const reply = { status, headers, text: () => (E.isRight(body) ? body.right : "") };
+    const [{ ok, status, headers }, reader] = [response, readerOf(request)];
+    const body = await readCapped(response, reader?.maxBytes);
+    if (!ok && !reader?.statuses.includes(status)) {
+      const text = (): string => E.getOrElse(() => "")(E.flatMap(body, c.decodeText));
       return E.left(
         new UpstreamError(
           "status",
           `${name} answered ${status}.`,
           { cause: new Error(`HTTP ${status}`) },
-          reply,
+          { status, headers, text },
         ),
       );
     }
     // With no codec to infer it from, `A` is `unknown`.
-    return request.reply === "ignore"
-      ? E.right(undefined as A)
-      : decodeReply(name, request.reply, body);
+    if (request.reply === "ignore") return E.right(undefined as A);
+    return pipe(
+      await decodeReply(request.reply, response, body),
+      E.mapLeft(
+        (reason) =>
+          new UpstreamError("undecodable", `The reply of ${name} is of no use.`, {
+            cause: new Error(`It ${reason}`),
+          }),
+      ),
+    );
   } catch (cause) {
     return E.left(new UpstreamError("unreachable", `Cannot reach ${name}.`, { cause }));
   }

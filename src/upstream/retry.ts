@@ -6,53 +6,75 @@ import { attempt, type UpstreamRequest } from "./attempt";
 import { retryAfterMs, UpstreamError } from "./UpstreamError";
 
 const MAX_ATTEMPTS = 3;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 const jitteredBackoff = new ExponentialBackoff({ initialDelay: 100, maxDelay: 2000 });
 
-const isSafeToRepeat = <A, O>({ method, headers = {} }: UpstreamRequest<A, O>): boolean =>
-  ["GET", "PUT", "DELETE"].includes(method) ||
-  Object.keys(headers).some((name) => name.toLowerCase() === "idempotency-key");
+const isSafeToRepeat = <A, O>(request: UpstreamRequest<A, O>): boolean =>
+  request.isSafeToRepeat === true ||
+  !["POST", "PATCH"].includes(request.method) ||
+  Object.keys(request.headers ?? {}).some((name) => name.toLowerCase() === "idempotency-key");
 
 const isWorthRepeating = ({ kind, retryable, reply }: UpstreamError): boolean =>
   // A rate limit that names no wait only gets worse from a quick retry.
   reply?.status === 429 ? retryAfterMs(reply) !== undefined : retryable && kind !== "undecodable";
 
-/** One deadline covers every attempt, every wait and the body. */
+/** A stream outlives its request's time limit, and then has none. */
+const endOfOwnRequest = (): number => {
+  const { endsAt = Infinity } = currentContext() ?? {};
+  return endsAt > performance.now() ? endsAt : Infinity;
+};
+
+/** One deadline covers every attempt, every wait and the body. No wait outlasts our own request. */
 export const callWithRetries = async <A, O>(
   name: string,
   request: UpstreamRequest<A, O>,
   timeoutMs: number,
 ): Promise<E.Either<UpstreamError, A>> => {
-  const endsAt = performance.now() + timeoutMs;
-  const deadline = AbortSignal.timeout(timeoutMs);
-  const abandoned = currentContext()?.signal();
-  const signal = abandoned ? AbortSignal.any([deadline, abandoned]) : deadline;
+  const totalMs = request.timeoutPerAttempt
+    ? Math.min(timeoutMs * MAX_ATTEMPTS, MAX_TIMER_MS)
+    : timeoutMs;
+  const endsAt = Math.min(performance.now() + totalMs, endOfOwnRequest());
+  const deadline = AbortSignal.timeout(totalMs);
+  const abandoned = AbortSignal.any(
+    [currentContext()?.signal(), request.signal].filter((signal) => signal !== undefined),
+  );
 
   // The call may change something there, and its result must not then be refused for load here.
   const demand = currentContext()?.demand;
   if (demand && request.method !== "GET") demand.hasBegun = true;
 
-  let backoff = jitteredBackoff.next();
-  for (let attempts = 1; ; attempts++) {
-    const result = await attempt(name, request, signal);
+  const attemptInTime = async (): Promise<E.Either<UpstreamError, A>> => {
+    const limits = [
+      deadline,
+      ...(request.timeoutPerAttempt ? [AbortSignal.timeout(timeoutMs)] : []),
+    ];
+    const result = await attempt(name, request, AbortSignal.any([abandoned, ...limits]));
     if (E.isRight(result)) return result;
-    if (abandoned?.aborted)
+    if (abandoned.aborted)
       return E.left(
         new UpstreamError("aborted", `The call to ${name} was abandoned.`, {
           cause: abandoned.reason,
         }),
       );
-    if (deadline.aborted)
-      return E.left(
-        new UpstreamError("timeout", `${name} took over ${timeoutMs} ms.`, {
-          cause: deadline.reason,
-        }),
-      );
+    const passed = limits.find(({ aborted }) => aborted);
+    return passed
+      ? E.left(
+          new UpstreamError("timeout", `${name} took over ${timeoutMs} ms.`, {
+            cause: passed.reason,
+          }),
+        )
+      : result;
+  };
 
+  let backoff = jitteredBackoff.next();
+  for (let attempts = 1; ; attempts++) {
+    const result = await attemptInTime();
+    if (E.isRight(result) || abandoned.aborted || deadline.aborted) return result;
     const waitMs = Math.max(backoff.duration, retryAfterMs(result.left.reply) ?? 0);
     const hasTime = attempts < MAX_ATTEMPTS && performance.now() + waitMs < endsAt;
     if (!hasTime || !isSafeToRepeat(request) || !isWorthRepeating(result.left)) return result;
     // An abort ends the wait, and the next attempt then fails at once.
-    await sleep(waitMs, undefined, { signal }).catch(() => undefined);
+    await sleep(waitMs, undefined, { signal: abandoned }).catch(() => undefined);
     backoff = backoff.next(undefined);
   }
 };

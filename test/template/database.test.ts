@@ -94,7 +94,8 @@ test("of two branches' migrations, the one that reached the main branch first ru
     "main",
   );
   expect(
-    attempt(copy, process.execPath, ["--import", "tsx", "tools/generate.ts", "--check"]).output,
+    attempt(copy, process.execPath, ["--import", "tsx", "tools/cli.ts", "generate", "--check"])
+      .output,
   ).toContain("files/migrations.ts does not match");
   just(copy, "generate");
   expect(valueOf("select obj_description('products'::regclass)")).toBe("files");

@@ -84,7 +84,7 @@ test("the drift check fails when a variable changes and the docs do not", () => 
   const copy = copyOfTemplate();
   edit(copy, "src/init/env.ts", '"8080"', '"8081"');
   expect(() =>
-    run(copy, process.execPath, "--import", "tsx", "tools/generate.ts", "--check"),
+    run(copy, process.execPath, "--import", "tsx", "tools/cli.ts", "generate", "--check"),
   ).toThrow(/\.env\.example does not match.*configuration\.md does not match/s);
 });
 

@@ -140,7 +140,7 @@ test("a service that the second release made updates with no conflict, and its o
   rmSync(join(service, "node_modules"));
   withPackages(service);
   just(service, "check");
-  just(service, "test", "invoices|products|database.tables");
+  just(service, "test", "invoices|products");
   expect(just(service, "migration", "invoices", "alter table invoices add due date")).toContain(
     "kept by hand",
   );

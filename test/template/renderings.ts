@@ -8,7 +8,14 @@ import { readTree, type Tree } from "../../tools/template/tree";
 export const TEMPLATE = readTree(resolve("."));
 export const PARTS = partsIn(TEMPLATE);
 
-const DEFAULTS = { name: "billing", source: "template", commit: "HEAD", parts: PARTS, without: [] };
+const DEFAULTS = {
+  name: "billing",
+  source: "template",
+  commit: "HEAD",
+  parts: PARTS,
+  without: [],
+  documents: true,
+};
 
 /** A pristine service, in memory. It has every part unless the choices say otherwise. */
 export const rendered = (choices: Partial<Choices> = {}, template = TEMPLATE): Promise<Tree> =>

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { commandIn } from "../../tools/template/bundled";
 import { recordOf } from "../../tools/template/origin";
 import { dependentsOf, needsIn, withNeeds } from "../../tools/template/parts";
 import { writeTree } from "../../tools/template/tree";
@@ -49,7 +50,7 @@ test.each(REMOVALS)(
     expect(recordOf(tree).without).toEqual([part, ...dependents].sort());
     const service = requireClean(tree);
     expect(existsSync(join(service, "src", part))).toBe(false);
-    run(service, process.execPath, "--import", "tsx", "tools/generate.ts", "--check");
+    run(service, process.execPath, ...commandIn(service, "generate", "--check"));
   },
 );
 

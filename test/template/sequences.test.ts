@@ -1,4 +1,5 @@
 import * as fc from "fast-check";
+import { commandIn } from "../../tools/template/bundled";
 import { withUsedPackages } from "../../tools/template/checks";
 import { withIdentity } from "../../tools/template/identity";
 import { importsIn } from "../../tools/template/imports";
@@ -66,7 +67,7 @@ const requireClean = (service: string, tree: Tree) => {
   tool("prettier", "--check", "--ignore-unknown", ...changed);
   tool("eslint", ...changed.filter((path) => path.endsWith(".ts")));
   tool("knip");
-  run(service, process.execPath, "--import", "tsx", "tools/generate.ts", "--check");
+  run(service, process.execPath, ...commandIn(service, "generate", "--check"));
 };
 
 const runSequence = async (service: string, missing, steps: string[][]) => {

@@ -2,19 +2,8 @@ import { existsSync, readFileSync } from "node:fs";
 import { inOrder } from "../../src/database/migrate";
 import { migrations } from "../../src/init/migrations";
 import { attempt, git, Refusal } from "../template/system";
-import { mainBranch } from "./mainBranch";
+import { ACCEPTED, commitBefore } from "../template/mainBranch";
 import { hazardFinder, namesMadeBy } from "./hazards";
-
-const ACCEPTED = "accepted-breaks.txt";
-
-/** Where this work left the main branch. On that branch, with nothing new, it is the commit before. */
-const commitBefore = (): string | undefined => {
-  const main = mainBranch();
-  const fork = main && attempt(() => git(".", "merge-base", "HEAD", main));
-  if (!fork || fork !== git(".", "rev-parse", "HEAD") || git(".", "status", "--porcelain", "src"))
-    return fork;
-  return attempt(() => git(".", "rev-parse", "--verify", "--quiet", "HEAD^"));
-};
 
 /** A line is a migration's name, a colon and the reason. One with no reason accepts nothing. */
 const acceptedNames = (): string[] =>

@@ -3,7 +3,7 @@ import { SetupError, UnavailableError, unwrap } from "../../src/errors";
 import type { Config } from "../../src/init";
 import { loadConfig } from "../../src/init/config";
 import { configureLogging } from "../../src/logging";
-import { exitOnRefusal, Refusal } from "../template/system";
+import { Refusal } from "../template/system";
 
 type Command = (args: string[]) => Promise<unknown>;
 
@@ -16,7 +16,6 @@ const config = async (): Promise<Config> => {
 const commands: Record<string, Command | undefined> = {
   migration: async (args) => (await import("./newMigration")).newMigration(args),
   verify: async () => (await import("./generated")).databaseFiles(),
-  breaking: async () => (await import("./breaking")).checkForBreaks(),
   psql: async (args) => (await import("./look")).psql((await config()).database, args),
   url: async () => (await import("./look")).printAddress((await config()).database),
   seed: async () => (await import("./develop")).seed((await config()).database),
@@ -24,7 +23,7 @@ const commands: Record<string, Command | undefined> = {
   undo: async (args) => (await import("./develop")).undo((await config()).database, args),
 };
 
-const main = async ([name = "", ...args]: string[]): Promise<void> => {
+export const runDatabaseCommand = async ([name = "", ...args]: string[]): Promise<void> => {
   const command = commands[name];
   if (!command) throw new Refusal(`Use one of: ${Object.keys(commands).join(", ")}.`);
   await command(args).catch((error: unknown) => {
@@ -32,5 +31,3 @@ const main = async ([name = "", ...args]: string[]): Promise<void> => {
     throw isExpected ? new Refusal(reasonOf(error)) : error;
   });
 };
-
-main(process.argv.slice(2)).catch(exitOnRefusal);

@@ -1,4 +1,3 @@
-import { globSync } from "node:fs";
 import ts from "typescript";
 import { nodesIn } from "../template/syntax";
 import type { Column, Table } from "./catalog";
@@ -56,7 +55,7 @@ const faultOf = (
 };
 
 /** Compares every type called `Tables` with the migrated schema. `@external` exempts a table. */
-export const driftOf = (tables: readonly Table[], paths = globSync("src/**/*.ts")): string[] => {
+export const driftOf = (tables: readonly Table[], paths: readonly string[]): string[] => {
   const declaring = paths.filter((path) =>
     /\b(interface|type) \w*Tables\b/.test(ts.sys.readFile(path) ?? ""),
   );

@@ -1,9 +1,11 @@
+import { globSync } from "node:fs";
 import type { Migration } from "../../src/database";
 import { migrations } from "../../src/init/migrations";
 import { propertyOf } from "../../src/errors";
 import { Refusal } from "../template/system";
+import { driftOf } from "./drift";
 import { nextOrder, reorderedSources, reordering } from "./order";
-import { migrationsByFeature } from "./scratch";
+import { migratedTables, migrationsByFeature } from "./scratch";
 import { formatted, tablesListedBy, tableTypes } from "./tableTypes";
 
 const explain =
@@ -25,8 +27,11 @@ interface Planned {
   readonly serves?: string;
 }
 
-/** The table types, and the migrations whose `order` must change, by their paths. */
-export const databaseFiles = async (planned?: Planned): Promise<Map<string, string>> => {
+/** The table types, and the migrations whose `order` must change, by their paths. Types that are kept by hand can only be checked for drift. */
+export const databaseFiles = async (
+  planned?: Planned,
+  checksDrift = false,
+): Promise<Map<string, string>> => {
   const byFeature = await migrationsByFeature();
   const orders = reordering(byFeature);
   const files = new Map<string, string>();
@@ -46,5 +51,17 @@ export const databaseFiles = async (planned?: Planned): Promise<Map<string, stri
     byFeature.set(feature, [...(byFeature.get(feature) ?? []), ...added]);
     if (serves !== undefined) served.set(feature, [serves]);
   }
-  return new Map([...files, ...(await tableTypes(all, byFeature, served).catch(explain(all)))]);
+  const tables = await migratedTables(all).catch(explain(all));
+  const types = await tableTypes(tables, byFeature, served);
+  const drift = checksDrift
+    ? driftOf(
+        tables,
+        globSync("src/**/*.ts").filter((path) => !types.has(path)),
+      )
+    : [];
+  if (drift.length > 0)
+    throw new Refusal(
+      ["These table types do not say what the migrations make:", ...drift].join("\n  "),
+    );
+  return new Map([...files, ...types]);
 };

@@ -3,7 +3,7 @@ import ts from "typescript";
 import type { Migration } from "../../src/database";
 import { nodesIn, parse } from "../template/syntax";
 import { attempt, git, Refusal } from "../template/system";
-import { mainBranch } from "./mainBranch";
+import { mainBranch } from "../template/mainBranch";
 
 // Two branches that each add a migration give it the same `order`. The one that reached the main
 // branch first may be deployed already, so it keeps its place and the other moves behind it.

@@ -7,7 +7,7 @@ import { interfaceIn, parse } from "../template/syntax";
 import type { Column, Table } from "./catalog";
 import { typeOfColumn } from "./columnTypes";
 import { fieldNamesOf } from "./fieldNames";
-import { migratedTables } from "./scratch";
+import type { migratedTables } from "./scratch";
 
 const HEADER =
   "// `just generate` writes this file from the migrations. To keep it by hand, delete this line.";
@@ -70,11 +70,11 @@ export const formatted = async (path: string, text: string): Promise<string> =>
 
 /** The text of each `tables.ts` that is generated, by its path. A feature has the tables that it made or `served`. */
 export const tableTypes = async (
-  all: readonly Migration[],
+  tables: Awaited<ReturnType<typeof migratedTables>>,
   byFeature: ReadonlyMap<string, readonly Migration[]>,
   served: ReadonlyMap<string, readonly string[]>,
 ): Promise<Map<string, string>> => {
-  const [tables, files] = [await migratedTables(all), new Map<string, string>()];
+  const files = new Map<string, string>();
   for (const [feature, migrations] of byFeature) {
     const own = tables.filter(
       ({ name: table, madeBy }) =>

@@ -19,3 +19,7 @@ export const readArguments = <const Options extends ParseArgsOptionsConfig>(
   }
   return parseArgs({ args, options, allowPositionals: true });
 };
+
+/** The names that `--only` was given, in one list or in several. */
+export const operationsIn = (lists: readonly string[] | undefined): string[] | undefined =>
+  lists?.flatMap((list) => list.split(",").map((name) => name.trim())).filter(Boolean);

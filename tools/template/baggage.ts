@@ -1,3 +1,4 @@
+import { COMMANDS, COMMANDS_SOURCE } from "./bundled";
 import { isSignpost } from "./format1";
 import { importsIn } from "./imports";
 import { manifestOf } from "./manifest";
@@ -8,7 +9,8 @@ import { fileOf, mapFiles, type Tree, withJson, withoutFiles } from "./tree";
 /** What only the template itself needs. */
 const BAGGAGE = [
   /^(bench\/|\.ci\/|test\/template\/|docs\/performance\.)/,
-  /^tools\/template\/(prune\/|(baggage|format1.*|monorepo|new|pack|packaged|parts|render)\.\w+$)/,
+  // The rest of the commands come as one generated file. Slow tests import `postgres.ts`.
+  /^tools\/(?!(\.commands|build|bundle|dotenv|database\/postgres)\.\w+$)/,
   /^test\/(auth\.callers\.test|express\.test|events\.asyncapi\.test|redaction\.test|slow\/auth\.test|fixtures\/auth\.provider)\./,
 ];
 const TEMPLATE_ONLY = /<!-- template -->[^]*?<!-- \/template -->\n*/g;
@@ -16,7 +18,7 @@ const TEMPLATE_ONLY = /<!-- template -->[^]*?<!-- \/template -->\n*/g;
 /** Contracts that are copied from an older service import these. */
 const OLD_CONTRACT_PATHS = /^src\/http\/(endpoint|etag)\.ts$/;
 const OWNERS_TESTS =
-  /^test\/(service\.test|database\.tables\.test|slow\/deploy\.test|fixtures\/validateManifests|tsconfig|support\/(auth|fakeServer|globalSetup|logs|setup))\.\w+$/;
+  /^test\/(service\.test|foundation[\w.]*\.test|slow\/deploy\.test|fixtures\/validateManifests|tsconfig|support\/(auth|fakeServer|globalSetup|logs|setup))\.\w+$/;
 
 const foundationTests = (tree: Tree): ((path: string) => boolean) => {
   const features = partsIn(tree).filter((part) => tree.has(`src/features/${part}/handler.ts`));
@@ -44,15 +46,29 @@ const withOwnersLicence = (tree: Tree): Tree => {
   return withJson(told, "package.json", { ...manifestOf(tree), license: "UNLICENSED" });
 };
 
+/** knip does not read the generated commands, so it is told what those use. */
+const withCommandsUnread = (tree: Tree): Tree =>
+  mapFiles(tree, /^knip\.json$/, (text) =>
+    text
+      .replace(/^.*"tools\/template\/index\.ts",\n/m, "")
+      .replace(
+        '"swagger-ui-dist"',
+        '"@scalar/openapi-upgrader", "pluralize", "@types/pluralize", "yaml", $&',
+      ),
+  );
+
 export const withoutBaggage = (template: Tree): Tree => {
   const trimmed = mapFiles(template, /\.md$/, (text) => text.replace(TEMPLATE_ONLY, ""));
   const isGone = (path: string): boolean => BAGGAGE.some((pattern) => pattern.test(path));
-  const tree = prune(trimmed, {
+  const pruned = prune(trimmed, {
     isGone,
     parts: [],
     recipes: ["new", "bench", "bench-events"],
     words: [],
   });
+  const tree = mapFiles(withCommandsUnread(pruned), /^Justfile$/, (text) =>
+    text.replaceAll(COMMANDS_SOURCE, COMMANDS),
+  );
   const manifest = manifestOf(tree);
   const scripts = { ...manifest.scripts, prepare: undefined };
   return withJson(tree, "package.json", {
@@ -64,7 +80,7 @@ export const withoutBaggage = (template: Tree): Tree => {
   });
 };
 
-/** The foundation is tested in the template, so a new service has only the tests of what its owner edits. */
+/** The foundation is tested in depth in the template. A new service has only `test/foundation*` of that. */
 export const asNewService = (tree: Tree): Tree => {
   const isFoundationTest = foundationTests(tree);
   const isGone = (path: string): boolean =>

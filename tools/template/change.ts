@@ -50,7 +50,16 @@ export const renderChange = (
   return withTemplate(root, origin, { from, needsLater: ref !== undefined }, async (template) => {
     const { name, config } = manifestOf(ours);
     const { source, commit } = template;
-    const choices = { without: [], ...record, source, commit, name, registry: config.registry };
+    const documents = ours.has("openapi.json");
+    const choices = {
+      without: [],
+      ...record,
+      source,
+      commit,
+      name,
+      registry: config.registry,
+      documents,
+    };
     // With no record, this is still a plain copy of the template, and the change makes it a service.
     const base = record ? await template.render(choices) : template.read(commit);
     if (!record)

@@ -1,5 +1,7 @@
-import { existsSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { isDocument } from "../api/committed";
+import { commandIn } from "./bundled";
 import { importsIn, packagesIn } from "./imports";
 import { manifestOf } from "./manifest";
 import { inTempDir, Refusal, run } from "./system";
@@ -10,7 +12,6 @@ const INCREMENTAL = [
   "--tsBuildInfoFile",
   "node_modules/.cache/template.tsbuildinfo",
 ];
-const DATABASE_TOOL = "tools/database/cli.ts";
 const NAME_OR_SYNTAX = /error TS(1\d{3}|230[04]|244[08]|2451):/;
 
 export const refuseIfAny = (reason: string, places: readonly string[]): void => {
@@ -72,11 +73,20 @@ const strandedLines = (before: Tree, after: Tree): string[] => {
   ];
 };
 
+/** Runs some of the generators, in a process that loads the service's code as it is now. */
+export const regenerate = (root: string, ...names: string[]): void =>
+  void run(root, process.execPath, commandIn(root, "generate", ...names));
+
 /**
  * Tries the result in a copy, so that a change that would break the service is never made. Gives it
- * with the files that are generated from the variables written afresh.
+ * with its documents, and the files that are generated from the variables, written afresh.
  */
-export const requireSound = (root: string, before: Tree, after: Tree): Promise<Tree> =>
+export const requireSound = (
+  root: string,
+  before: Tree,
+  after: Tree,
+  { keepsApi = false } = {},
+): Promise<Tree> =>
   inTempDir((directory) => {
     writeTree(directory, after);
     symlinkSync(join(root, "node_modules"), join(directory, "node_modules"));
@@ -103,21 +113,30 @@ export const requireSound = (root: string, before: Tree, after: Tree): Promise<T
         (line) => canCompile || NAME_OR_SYNTAX.test(line),
       ),
       // Another feature's table may refer to one that would be gone.
-      ...(losesMigrations && canCompile && after.has(DATABASE_TOOL)
-        ? failureOf("--import", "tsx", DATABASE_TOOL, "verify").slice(0, 1)
+      ...(losesMigrations && canCompile && after.has("src/database/index.ts")
+        ? failureOf(...commandIn(directory, "database", "verify")).slice(0, 1)
         : []),
       ...(after.get("Justfile") === before.get("Justfile")
         ? []
         : failureOf("node_modules/.bin/just", "--summary")),
     ]);
 
-    if (after.get("src/init/env.ts") === before.get("src/init/env.ts")) return after;
-    failureOf("--import", "tsx", "tools/generate.ts");
+    const hasNewVariables = after.get("src/init/env.ts") !== before.get("src/init/env.ts");
+    const describes = canCompile && !keepsApi && after.has("openapi.json");
+    if (!hasNewVariables && !describes) return after;
+    const names = [...(hasNewVariables ? ["variables"] : []), ...(describes ? ["api"] : [])];
+    const failure = failureOf(...commandIn(directory, "generate", ...names));
+    if (describes) refuseIfAny("the service would not start", failure.slice(0, 3));
+    const written = (path: string): [string, string] => [
+      path,
+      readFileSync(join(directory, path), "utf8"),
+    ];
+    const documents = readdirSync(directory).filter(isDocument).map(written);
     const generated = [".env.example", "docs/configuration.md"].filter((path) => after.has(path));
     const lines = (text = ""): string => text.split("\n").sort().join();
     // Only the order is taken from there, so that no line of the owner's goes.
     const reordered = generated
-      .map((path) => [path, readFileSync(join(directory, path), "utf8")] as const)
+      .map(written)
       .filter(([path, text]) => lines(text) === lines(after.get(path)));
-    return new Map([...after, ...reordered]);
+    return new Map([...after, ...reordered, ...documents]);
   });

@@ -1,3 +1,4 @@
+import { acceptRemoval } from "../api/breaking";
 import { readArguments } from "./arguments";
 import {
   applyWhole,
@@ -12,7 +13,7 @@ import { isAsGenerated, withoutFeature } from "./feature/wiring";
 import { checkName, withIdentity } from "./identity";
 import { recordOf } from "./origin";
 import { ask, Refusal } from "./system";
-import { formatChanges, type Tree, writeChanges } from "./tree";
+import { formatChanges, readTree, type Tree, writeChanges } from "./tree";
 
 const from = { type: "string" } as const;
 const REVIEW = "Review the changes and commit them.";
@@ -90,6 +91,8 @@ export const remove = async (root: string, args: string[]): Promise<void> => {
   if (renderings && features.length < named.length)
     await applyWhole(root, ours, renderings, edited);
   else writeChanges(root, ours, await requireSound(root, ours, edited));
+  process.chdir(root);
+  acceptRemoval(ours, readTree(root), `removed on purpose, with ${named.join(" and ")}`);
   console.log(
     `Removed ${[...named, ...dependents].join(", ")}. No stored data was touched. ${REVIEW}`,
   );

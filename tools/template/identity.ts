@@ -42,8 +42,11 @@ export const withIdentity = (tree: Tree, { name, registry }: Identity): Tree => 
       title.toLowerCase() === manifest.name ? `# ${name}` : line,
     ),
   );
+  const described = mapFiles(titled, /^(open|async)api\.json$/, (text) =>
+    text.replace(`"title": "${manifest.name}"`, `"title": "${name}"`),
+  );
   // In quotes, since YAML reads some names, such as `on`, as booleans.
-  return mapFiles(titled, /^deploy\/kustomization\.yaml$/, (text) =>
+  return mapFiles(described, /^deploy\/kustomization\.yaml$/, (text) =>
     text.replace(/(app\.kubernetes\.io\/name: )"?[\w-]+"?/, `$1"${name}"`),
   );
 };

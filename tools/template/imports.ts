@@ -1,8 +1,9 @@
 import { posix } from "node:path";
 import ts from "typescript";
+import { COMMAND_PACKAGES, COMMANDS } from "./bundled";
 import type { Tree } from "./tree";
 
-export const isCode = (path: string): boolean => /\.[cm]?[jt]s$/.test(path);
+export const isCode = (path: string): boolean => /\.[cm]?[jt]s$/.test(path) && path !== COMMANDS;
 
 export const resolveImport = (tree: Tree, from: string, specifier: string): string | undefined => {
   if (!specifier.startsWith(".")) return undefined;
@@ -37,5 +38,6 @@ export const packagesIn = (tree: Tree): Set<string> =>
       .filter(([path]) => isCode(path))
       .flatMap(([, text]) =>
         specifiersIn(text).flatMap((specifier) => /^(@[^/]+\/)?\w[^/]*/.exec(specifier)?.[0] ?? []),
-      ),
+      )
+      .concat(tree.has(COMMANDS) ? COMMAND_PACKAGES : []),
   );

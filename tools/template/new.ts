@@ -88,6 +88,7 @@ export const createService = async (
     parts,
     without: [],
     remove: without,
+    documents: true,
   });
   requireEmpty(directory);
   const root = repositoryAround(directory);

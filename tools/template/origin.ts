@@ -24,6 +24,8 @@ export interface TemplateRecord extends Origin {
 }
 
 export interface Choices extends Identity, TemplateRecord {
+  /** Includes `openapi.json`. An older service has none, and the template's would lack its own routes. */
+  readonly documents?: boolean;
   readonly add?: readonly string[];
   readonly remove?: readonly string[];
   /** Names in `remove` that may be features of the owner's, and so are no mistake. */

@@ -20,7 +20,6 @@ const TRACES: Readonly<Record<string, Traces | undefined>> = {
     recipes: [
       "migrate",
       "migration",
-      "breaking",
       "db",
       "db-url",
       "db-reset",
@@ -77,10 +76,7 @@ export const belongsTo = (part: string, path: string): boolean => {
     .slice(path.lastIndexOf("/") + 1)
     .replace(/(\.test)?\.\w+$/, "")
     .split(".");
-  return (
-    (isInAnotherPart || /^(test|docs|deploy\/\w+|tools\/template\/feature)\//.test(path)) &&
-    pieces.includes(part)
-  );
+  return (isInAnotherPart || /^(test|docs|deploy\/\w+)\//.test(path)) && pieces.includes(part);
 };
 
 /** The parts that cannot stay once these are gone. */

@@ -1,3 +1,4 @@
+import { isDocument } from "../api/committed";
 import { asNewService, withoutBaggage } from "./baggage";
 import { FORMAT_1_PARTS, inFormat1Layout } from "./format1";
 import { withIdentity } from "./identity";
@@ -5,7 +6,8 @@ import { withMatchingLockfile } from "./manifest";
 import { type Choices, RECORD } from "./origin";
 import { dependentsOf, needsIn, partsIn, requireKnown, withNeeds } from "./parts";
 import { withoutParts } from "./prune";
-import { formatChanges, type Tree, withJson } from "./tree";
+import { pruneDocuments } from "./prune/documents";
+import { formatChanges, type Tree, withJson, withoutFiles } from "./tree";
 
 const chooseParts = (
   template: Tree,
@@ -31,7 +33,8 @@ export const renderSources = (template: Tree, choices: Choices): Promise<Tree> =
   const named = withIdentity(layout === 1 ? inFormat1Layout(template) : template, choices);
   const pruned = withoutParts(withoutBaggage(named), without);
   const service = layout === 1 ? pruned : asNewService(pruned);
-  return formatChanges(template, withJson(service, RECORD, record));
+  const described = choices.documents ? pruneDocuments(service) : withoutFiles(service, isDocument);
+  return formatChanges(template, withJson(described, RECORD, record));
 };
 
 /** Turns the template's files into a service's. The same choices always give the same files. */

@@ -79,3 +79,7 @@ export const exitOnRefusal = (error: unknown): void => {
   console.error(error instanceof Refusal || isUsage ? error.message : error);
   process.exitCode = 1;
 };
+
+/** A title over its lines, or nothing if there are none. A line may quote a stranger's text. */
+export const listed = (title: string, lines: readonly string[]): string[] =>
+  lines.length > 0 ? [title, ...lines.map((line) => `  ${line.replace(/\p{Cc}/gu, " ")}`)] : [];

@@ -83,7 +83,7 @@ export const formatChanges = async (before: Tree, after: Tree, tidy = before): P
       text !== before.get(filepath) &&
       text !== tidy.get(filepath) &&
       !hasConflict(text) &&
-      /\.(ts|md|ya?ml)$|^(\.\w+|deploy\/.*)\.json$/.test(filepath)
+      /\.(ts|md|ya?ml)$|^(\.\w+|knip|deploy\/.*)\.json$/.test(filepath)
     )
       formatted.set(filepath, await format(text, { ...options, filepath }));
   }

@@ -19,6 +19,11 @@ export interface Endpoint extends RequestShape {
   readonly path: `/${string}`;
   readonly summary: string;
   readonly description?: string;
+  /** Its name in OpenAPI, and so in generated clients. `GET /things/:id` is `getThingsById` by default. */
+  readonly operationId?: string;
+  /** Its groups on the docs page. The default is the first segment of its path. */
+  readonly tags?: readonly string[];
+  readonly deprecated?: boolean;
   /** Requires a bearer token with this scope, and gives the handler its `caller`. */
   readonly scope?: string;
   /** Any other way to know the caller. */
@@ -37,6 +42,8 @@ export interface Endpoint extends RequestShape {
   readonly responseHeaders?: Readonly<Record<string, string>>;
   /** Error statuses of the handler's own. Those that follow from the declaration are implied. */
   readonly errors?: readonly number[];
+  /** In the contract of a service that we call: the body of each error, by status, `4XX`, `5XX` or `default`. */
+  readonly errorBodies?: Readonly<Record<string, t.Mixed | Answer<never, unknown>>>;
 }
 
 type Separator = "/" | "." | "-" | "," | "@" | "\\" | "{" | "}";

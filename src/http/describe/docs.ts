@@ -25,7 +25,7 @@ const PAGE = `<!doctype html>
   <script src="/docs/start.js"></script>
 </html>`;
 
-const START = `SwaggerUIBundle({ url: "/openapi.json", dom_id: "#ui", validatorUrl: null });`;
+const START = `SwaggerUIBundle({ url: "/openapi.json", dom_id: "#ui", validatorUrl: null, tagsSorter: "alpha" });`;
 
 export const serveOpenApi = (info: ApiInfo, routes: readonly Route[]): RequestHandler => {
   let document: object | undefined;

@@ -79,6 +79,12 @@ const responses = (endpoint: Endpoint, format: ErrorFormat, schemaOf: SchemaOf):
   ]);
 };
 
+const LIST_STYLES = new Map<unknown, object>([
+  [",", { style: "form", explode: false }],
+  [" ", { style: "spaceDelimited", explode: false }],
+  ["|", { style: "pipeDelimited", explode: false }],
+]);
+
 const parameters = (place: string, fields: c.Fields = {}, schemaOf: SchemaOf): object[] =>
   Object.entries(fields).map(([name, field]) => {
     const schema = schemaOf(field);
@@ -91,6 +97,7 @@ const parameters = (place: string, fields: c.Fields = {}, schemaOf: SchemaOf): o
       deprecated: schema.deprecated,
       // The docs page fills this in, which suits only a value that must be sent.
       example: required && c.isArray(schema.examples) ? schema.examples[0] : undefined,
+      ...(place === "query" && LIST_STYLES.get(schema["x-separator"])),
       schema,
     };
   });
@@ -109,9 +116,11 @@ const operation = (
 ): object => {
   const { schemes = {}, security } = accessOf(endpoint) ?? {};
   const headers = { ...(isConditional(endpoint) && conditionalHeaders), ...endpoint.headers };
+  const segment = endpoint.path.slice(prefix.length).split("/")[1] ?? prefix.split("/").at(-1);
   return {
-    operationId: operationId(endpoint),
-    tags: [endpoint.path.slice(prefix.length).split("/")[1] ?? prefix.split("/").at(-1)],
+    operationId: endpoint.operationId ?? operationId(endpoint),
+    tags: endpoint.tags ?? [segment],
+    deprecated: endpoint.deprecated,
     summary: endpoint.summary,
     description: endpoint.description,
     security: security ?? Object.keys(schemes).map((name) => ({ [name]: [] })),

@@ -23,6 +23,7 @@ export class RequestContext implements Context {
     hasWaited: false,
   };
   trace: Trace | undefined;
+  endsAt = Infinity;
   /** The handler's run, while it lasts. It may outlast the response. */
   work: Promise<unknown> | undefined;
   /** Why the request failed, for its log line. */
@@ -35,8 +36,10 @@ export class RequestContext implements Context {
   errorFormat: ErrorFormat | undefined;
   #controller: AbortController | undefined;
   #deadline: NodeJS.Timeout | undefined;
+  readonly #headers: IncomingHttpHeaders;
 
   constructor(headers: IncomingHttpHeaders) {
+    this.#headers = headers;
     this.requestId = matching(SANE_ID, headers["x-request-id"]) ?? randomUUID();
     const parent = matching(TRACEPARENT, headers.traceparent);
     const tracestate = matching(/^[ -~]{1,512}$/, headers.tracestate);
@@ -46,6 +49,10 @@ export class RequestContext implements Context {
   /** Made on first use: it is costly, and most requests never look at it. */
   signal(): AbortSignal {
     return (this.#controller ??= new AbortController()).signal;
+  }
+
+  authorization(): string | undefined {
+    return this.#headers.authorization;
   }
 
   abort(reason: AppError): void {

@@ -51,8 +51,11 @@ const timeOut = (req: Request, res: Response): void => {
   contextOf(req).abort(error);
 };
 
-export const setTimeLimit = (req: Request, res: Response, timeoutMs: number): void =>
-  contextOf(req).setDeadline(setTimeout(timeOut, timeoutMs, req, res));
+export const setTimeLimit = (req: Request, res: Response, timeoutMs: number): void => {
+  const context = contextOf(req);
+  context.endsAt = performance.now() + timeoutMs;
+  context.setDeadline(setTimeout(timeOut, timeoutMs, req, res));
+};
 
 /** Gives each request its id, its context, its deadline and its one log line. */
 export const trackRequests =

@@ -1,12 +1,12 @@
 import { extname, resolve } from "node:path";
-import { modelOfSql } from "../../database/model";
-import { readArguments } from "../arguments";
+import { isUrl, loadDocument, looksLikeApi } from "../../api/read/document";
+import { featureOfDocument } from "../../api/serve";
+import { operationsIn, readArguments } from "../arguments";
 import { requireSound } from "../checks";
-import { ask, Refusal } from "../system";
-import { formatChanges, readTree, writeChanges } from "../tree";
+import { ask, listed, Refusal } from "../system";
+import { formatChanges, readTree, type Tree, writeChanges } from "../tree";
 import { contractSource } from "./contractSource";
 import { asOption, heldBack, missingConfinement } from "./conventions";
-import { databaseSources } from "./database.sources";
 import { blankModel, modelOfJson } from "./fromJson";
 import { memorySource } from "./memorySource";
 import { confinedIn, type Model, readUsersFile, refuse } from "./model";
@@ -14,15 +14,16 @@ import { type Names, namesFor } from "./names";
 import type { Choices } from "./roles";
 import { handlerSource, type Plan } from "./sources";
 import { testSource } from "./testSource";
-import { stamped, wireIn } from "./wiring";
+import { mountRoutes, stamped, wireIn } from "./wiring";
 
-const USAGE = `Usage: feature NAME [--from FILE.sql | FILE.json] [--singular WORD], with a plural NAME such as line-items
+const USAGE = `Usage: feature NAME [--from FILE.sql | FILE.json | OPENAPI] [--singular WORD], with a plural NAME such as line-items
   --owner COLUMN         ties each row to the caller
   --tenant COLUMN=CLAIM  ties each row to a claim of the caller's token
   --expose COLUMN        serves a column that was held back
   --hide COLUMN          keeps a column out of every response
   --accept COLUMN        lets requests set a secret, which stays out of every response
-  --set COLUMN=VALUE     stores this in each new row, and lets no request set the column`;
+  --set COLUMN=VALUE     stores this in each new row, and lets no request set the column
+  --only OPERATION,…     serves just these operations of an OpenAPI document`;
 
 const OPTIONS = {
   from: { type: "string" },
@@ -32,31 +33,61 @@ const OPTIONS = {
   expose: { type: "string", multiple: true },
   hide: { type: "string", multiple: true },
   accept: { type: "string", multiple: true },
+  only: { type: "string", multiple: true },
   set: { type: "string", multiple: true },
 } as const;
 
-type Reader = (text: string, names: Names, choices: Choices) => Model | Promise<Model>;
-
-const READERS: Record<string, Reader | undefined> = {
-  ".json": modelOfJson,
-  ".sql": modelOfSql,
-};
-
-const featureSources = (plan: Plan): Promise<Record<string, string>> =>
-  Promise.resolve({ contract: contractSource(plan), handler: handlerSource(plan) });
-
-const WRITERS = [featureSources, databaseSources];
-
-const modelOf = (
+// What needs the database is loaded only in a service that has it.
+const modelOf = async (
   file: string | undefined,
   names: Names,
   choices: Choices,
-): Model | Promise<Model> => {
+  database: boolean,
+): Promise<Model> => {
   if (file === undefined) return blankModel(names, choices);
-  const reader =
-    READERS[extname(file).toLowerCase()] ??
-    refuse(`This service reads ${Object.keys(READERS).join(" and ")} files.`);
-  return reader(readUsersFile(file), names, choices);
+  const extension = extname(file).toLowerCase();
+  if (extension === ".json") return modelOfJson(readUsersFile(file), names, choices);
+  if (extension !== ".sql" || !database)
+    refuse(`This service reads .json ${database ? "and .sql " : ""}files, and OpenAPI documents.`);
+  return (await import("../../database/model")).modelOfSql(readUsersFile(file), names, choices);
+};
+
+const sourcesOf = async (plan: Plan): Promise<Record<string, string>> => ({
+  ...(!plan.database && { memory: memorySource(plan) }),
+  contract: contractSource(plan),
+  handler: handlerSource(plan),
+  ...(plan.database && (await (await import("./database.sources")).databaseSources(plan))),
+});
+
+const filesOf = ({ path }: Names, sources: Record<string, string>): Map<string, string> =>
+  new Map(Object.entries(sources).map(([part, text]) => [`src/features/${path}/${part}.ts`, text]));
+
+const isDocument = (file: string): boolean =>
+  isUrl(file) ||
+  /\.ya?ml$/i.test(file) ||
+  (!/\.sql$/i.test(file) && looksLikeApi(readUsersFile(file)));
+
+const serveDocument = async (
+  root: string,
+  before: Tree,
+  names: Names,
+  file: string,
+  only: string[],
+): Promise<void> => {
+  const { sources, summary, notes } = featureOfDocument(
+    before,
+    names,
+    await loadDocument(file),
+    only,
+  );
+  const files = filesOf(names, sources);
+  const after = await formatChanges(before, mountRoutes(new Map([...before, ...files]), names));
+  writeChanges(root, before, await requireSound(root, before, after));
+  console.log(
+    [...listed(`Added ${summary}:`, [...files.keys()]), ...listed("Check these:", notes)].join(
+      "\n",
+    ),
+  );
 };
 
 const askWhose = async (suggested: readonly Choices[]): Promise<Choices | undefined> => {
@@ -106,27 +137,34 @@ export const addFeature = async (root: string, args: string[]): Promise<void> =>
   const { values, positionals } = readArguments(args, USAGE, OPTIONS);
   const [name, ...rest] = positionals;
   if (name === undefined || rest.length > 0) throw new Refusal(USAGE);
-  const file = values.from && resolve(values.from);
+  const file = values.from && (isUrl(values.from) ? values.from : resolve(values.from));
   process.chdir(root);
   const before = readTree(root);
   const names = namesFor(before, name, values.singular);
-  const [database, auth] = [WRITERS.length > 1, before.has("src/auth/index.ts")];
+  const { only } = values;
+  if (file && isDocument(file)) {
+    const misplaced = Object.keys(values).find(
+      (option) => !["from", "singular", "only"].includes(option),
+    );
+    if (misplaced) refuse(`--${misplaced} cannot be used with an OpenAPI document.`);
+    return serveDocument(root, before, names, file, operationsIn(only) ?? []);
+  }
+  if (only) refuse("--only needs an OpenAPI document.");
+  const [database, auth] = [before.has("src/database/index.ts"), before.has("src/auth/index.ts")];
   const canConfine = database && auth;
   if ((values.owner ?? values.tenant) !== undefined && !canConfine)
     refuse(
       "--owner and --tenant need the parts auth and database. Add them with: just add auth database",
     );
 
-  let model = await modelOf(file, names, values);
+  let model = await modelOf(file, names, values, database);
   const answer = canConfine
     ? await askWhose(missingConfinement(model.fields, model.policies))
     : undefined;
-  if (answer) model = await modelOf(file, names, { ...values, ...answer });
+  if (answer) model = await modelOf(file, names, { ...values, ...answer }, database);
   const plan = { ...names, model, database, auth };
 
-  const sources: [string, string][] = database ? [] : [["memory", memorySource(plan)]];
-  for (const write of WRITERS) sources.push(...Object.entries(await write(plan)));
-  const files = new Map(sources.map(([part, text]) => [`src/features/${name}/${part}.ts`, text]));
+  const files = filesOf(names, await sourcesOf(plan));
   files.set(`test/${name}.test.ts`, testSource(plan));
   const after = await formatChanges(
     before,
@@ -134,8 +172,6 @@ export const addFeature = async (root: string, args: string[]): Promise<void> =>
   );
   writeChanges(root, before, await requireSound(root, before, stamped(after, name)));
 
-  const listed = (title: string, lines: readonly string[]): string[] =>
-    lines.length > 0 ? [title, ...lines.map((line) => `  ${line.replace(/\p{Cc}/gu, " ")}`)] : [];
   console.log(
     [
       ...listed(`Added /${name}:`, [...files.keys()]),

@@ -23,7 +23,7 @@ export interface Names {
   readonly noun: string;
 }
 
-const camel = (name: string): string =>
+export const camel = (name: string): string =>
   name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
 const pascal = (name: string): string => camel(`-${name}`);
 
@@ -72,6 +72,15 @@ const isReservedWord = (word: string): boolean => {
   return kind >= ts.SyntaxKind.FirstReservedWord && kind <= ts.SyntaxKind.LastFutureReservedWord;
 };
 
+export const requireFreeInWire = (tree: Tree, name: string): void => {
+  const things = camel(name);
+  const isInWire = identifiersIn(parse(fileOf(tree, "src/init/wire.ts"))).some(
+    ({ text }) => text === things,
+  );
+  if (isInWire || isReservedWord(things) || TAKEN_NAMES.includes(name))
+    throw new Refusal(`The name ${name} already means something in the code. Choose another.`);
+};
+
 export const namesFor = (tree: Tree, name: string, singular?: string): Names => {
   const things = camel(checkName(name));
   const owned = [...tree.keys()].find((path) =>
@@ -80,11 +89,7 @@ export const namesFor = (tree: Tree, name: string, singular?: string): Names => 
     ),
   );
   if (owned) throw new Refusal(`The name ${name} is taken by ${owned}.`);
-  const isInWire = identifiersIn(parse(fileOf(tree, "src/init/wire.ts"))).some(
-    ({ text }) => text === things,
-  );
-  if (isInWire || isReservedWord(things) || TAKEN_NAMES.includes(name))
-    throw new Refusal(`The name ${name} already means something in the code. Choose another.`);
+  requireFreeInWire(tree, name);
 
   const one = checkName(singular ?? pluralize.singular(name));
   const isTaken =

@@ -14,9 +14,13 @@ import { fileOf, mapFiles, type Tree, withoutFiles } from "../tree";
 import type { Names } from "./names";
 
 /** Where to insert, if the file still has the place, and what. */
-type Insertion = readonly [position: number | undefined, text: string];
+export type Insertion = readonly [position: number | undefined, text: string];
 
-const edit = (tree: Tree, path: string, plan: (file: ts.SourceFile) => Insertion[]): Tree => {
+export const edit = (
+  tree: Tree,
+  path: string,
+  plan: (file: ts.SourceFile) => Insertion[],
+): Tree => {
   const original = fileOf(tree, path);
   // From the end backwards, so that no insertion moves the place of another.
   const insertions = plan(parse(original))
@@ -31,7 +35,7 @@ const edit = (tree: Tree, path: string, plan: (file: ts.SourceFile) => Insertion
 };
 
 /** In alphabetical order among the imports from other folders. */
-const importing = (file: ts.SourceFile, clause: string, from: string): Insertion => {
+export const importing = (file: ts.SourceFile, clause: string, from: string): Insertion => {
   const imports = file.statements.filter(ts.isImportDeclaration);
   const later = imports.find(
     ({ moduleSpecifier }) =>
@@ -41,7 +45,7 @@ const importing = (file: ts.SourceFile, clause: string, from: string): Insertion
   return later ? [later.getStart(), `${statement}\n`] : [imports.at(-1)?.end, `\n${statement}`];
 };
 
-const variableIn = (file: ts.SourceFile, name: string): ts.Node | undefined =>
+export const variableIn = (file: ts.SourceFile, name: string): ts.Node | undefined =>
   nodesIn(file)
     .filter((node) => ts.isVariableDeclaration(node) || ts.isBindingElement(node))
     .find((declaration) => declaration.name.getText() === name);
@@ -60,43 +64,58 @@ export const listMigrations = (text: string, feature: string, name: string): str
   return fileOf(edited, MIGRATIONS);
 };
 
-export const wireIn = (
-  tree: Tree,
-  { path, things, thing, Thing }: Names,
-  database: boolean,
-): Tree => {
-  const folder = `../features/${path}`;
-  const [adapter, adapterFile, argument] = database
-    ? [`${thing}Repository`, "repository", "database.session"]
-    : [`${thing}Memory`, "memory", ""];
+const WIRE = "src/init/wire.ts";
 
+/** Adds a member to `Dependencies`, and builds it in `wire()`: after another, or else just before the routes. */
+export const addDependency = (
+  tree: Tree,
+  name: string,
+  type: string,
+  code: string,
+  after?: string,
+): Tree => {
   const typed = edit(tree, "src/init/index.ts", (file) => [
-    importing(file, `type { ${Thing}Repository }`, `${folder}/${adapterFile}`),
     [
-      interfaceIn(file, "Dependencies")?.members.find(({ name }) => name?.getText() === "routes")
-        ?.pos,
-      `\nreadonly ${things}: ${Thing}Repository;`,
+      interfaceIn(file, "Dependencies")?.members.find(
+        (member) => member.name?.getText() === "routes",
+      )?.pos,
+      `\nreadonly ${name}: ${type};`,
     ],
   ]);
-
-  const wired = edit(typed, "src/init/wire.ts", (file) => {
-    const routes = variableIn(file, "routes");
-    const service = `${adapter}(${argument})`;
+  return edit(typed, WIRE, (file) => {
+    const neighbour = variableIn(file, after ?? "routes");
+    const side = after === undefined ? "pos" : "end";
     return [
-      importing(file, `{ ${thing}Routes }`, `${folder}/handler`),
-      importing(file, `{ ${adapter} }`, `${folder}/${adapterFile}`),
-      routes && ts.isBindingElement(routes)
-        ? [routes.pos, `\n${things} = ${service},`]
-        : [routes?.parent.parent.pos, `\n\nconst ${things} = overrides.${things} ?? ${service};`],
-      [arrayIn(routes)?.elements.at(-1)?.pos, `...${thing}Routes(${things}),`],
+      neighbour && ts.isBindingElement(neighbour)
+        ? [neighbour[side], after === undefined ? `\n${name} = ${code},` : `,\n${name} = ${code}`]
+        : [neighbour?.parent.parent[side], `\n\nconst ${name} = overrides.${name} ?? ${code};`],
       [
         nodesIn(file)
           .filter(ts.isShorthandPropertyAssignment)
-          .findLast(({ name }) => name.text === "routes")?.pos,
-        `${things},`,
+          .findLast((property) => property.name.text === "routes")?.pos,
+        `${name},`,
       ],
     ];
   });
+};
+
+export const mountRoutes = (tree: Tree, { path, thing }: Names, argument = ""): Tree =>
+  edit(tree, WIRE, (file) => [
+    importing(file, `{ ${thing}Routes }`, `../features/${path}/handler`),
+    [arrayIn(variableIn(file, "routes"))?.elements.at(-1)?.pos, `...${thing}Routes(${argument}),`],
+  ]);
+
+export const wireIn = (tree: Tree, names: Names, database: boolean): Tree => {
+  const { path, things, thing, Thing } = names;
+  const [adapter, from, argument] = database
+    ? [`${thing}Repository`, `../features/${path}/repository`, "database.session"]
+    : [`${thing}Memory`, `../features/${path}/memory`, ""];
+  const typed = edit(tree, "src/init/index.ts", (file) => [
+    importing(file, `type { ${Thing}Repository }`, from),
+  ]);
+  const imported = edit(typed, WIRE, (file) => [importing(file, `{ ${adapter} }`, from)]);
+  const built = addDependency(imported, things, `${Thing}Repository`, `${adapter}(${argument})`);
+  const wired = mountRoutes(built, names, things);
 
   if (!database) return wired;
   return new Map(wired).set(
@@ -106,7 +125,7 @@ export const wireIn = (
 };
 
 const STAMP = /^\/\/ As generated: (\w+)(?: (\w+))?\..*\n/;
-const checksum = (text: string): string =>
+export const checksum = (text: string): string =>
   createHash("sha256").update(text).digest("hex").slice(0, 8);
 
 /** `just generate` rewrites the table types, which is no work of the owner's. */

@@ -39,6 +39,10 @@ export const mergeManifest = ([base, ours, theirs]: Versions<string>): Promise<s
   return mergeText([siding(0), siding(1), siding(2)], false);
 };
 
+/** By key, and the owner's side wins. It is generated again as soon as the service can run. */
+export const mergeDocument = ([base, ours, theirs]: Versions<string>): string =>
+  toJson(mergeJson([parseJson(base), parseJson(ours), parseJson(theirs)], ([, mine]) => mine));
+
 /** The owner's packages stay, and what the template has raised or added comes in. npm then tidies it. */
 export const mergeLockfile = (versions: Versions<string>): string => {
   const [base, ours, theirs] = versions.map(

@@ -1,7 +1,9 @@
+import { isDocument } from "../../api/committed";
+import { COMMANDS } from "../bundled";
 import { LOCKFILE } from "../manifest";
 import { hasConflict, type Tree } from "../tree";
 import { mergeCode } from "./code";
-import { mergeLockfile, mergeManifest, mergeYaml } from "./data";
+import { mergeDocument, mergeLockfile, mergeManifest, mergeYaml } from "./data";
 import { mergeText, type Versions } from "./text";
 
 /** A table's padding changes with its longest cell, and the formatter puts it back. */
@@ -11,6 +13,8 @@ const unpadded = (text: string): string =>
 const mergeFile = async (path: string, versions: Versions<string>): Promise<string> => {
   const [base, ours, theirs] = versions;
   if (path === "package.json") return mergeManifest(versions);
+  if (isDocument(path)) return mergeDocument(versions);
+  if (path === COMMANDS) return theirs;
   if (path === LOCKFILE) return mergeLockfile(versions);
   if (/\.ya?ml$/.test(path)) return mergeYaml(versions);
   if (path.endsWith(".ts")) return mergeCode(...versions) ?? mergeText(versions, false);
@@ -35,7 +39,7 @@ export const mergeTrees = async (
     ];
     // What the owner has deleted stays deleted.
     if (was === next || mine === next || (mine === undefined && was !== undefined)) continue;
-    if (next === undefined && mine === was) tree.delete(path);
+    if (next === undefined && (mine === was || isDocument(path))) tree.delete(path);
     else if (next === undefined)
       conflicts.set(path, "you have changed it, and it would be deleted");
     else if (mine === was) tree.set(path, next);

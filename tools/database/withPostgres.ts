@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { startPostgres } from "./postgres";
 
-const main = async ([command = "", ...args]: string[]): Promise<void> => {
+export const withPostgres = async ([command = "", ...args]: string[]): Promise<void> => {
   const postgres = await startPostgres();
   // Ctrl-C reaches the command too, and its end cleans up.
   process.on("SIGINT", () => undefined);
@@ -16,5 +16,3 @@ const main = async ([command = "", ...args]: string[]): Promise<void> => {
   });
   await postgres.remove();
 };
-
-void main(process.argv.slice(2));

@@ -1,0 +1,112 @@
+import { generateKeyPairSync } from "node:crypto";
+import { existsSync } from "node:fs";
+import { unwrap } from "../../src/errors";
+import { createRouter, openApiDocument, type Route } from "../../src/http";
+import { decodeConfig } from "../../src/init/config";
+import { variables } from "../../src/init/env";
+import { wire } from "../../src/init/wire";
+import { logging } from "../../src/logging";
+import type { Declared } from "../../src/events/event";
+import type { Variable, Variables } from "../../src/setup/variables";
+import { inTempDir, Refusal } from "../template/system";
+
+// A variable may turn routes on, and the documents describe them all. So the service is wired many
+// times, with a made-up value for one more variable each time. Nothing connects, as nothing starts.
+
+type Environment = Readonly<Record<string, string>>;
+
+const declared: Variables = variables;
+
+const SAMPLES = [
+  "true",
+  "false",
+  "https://example.invalid",
+  "1",
+  "8080",
+  "1s",
+  "1mb",
+  "example.invalid:1",
+  "a@example.invalid",
+  `whsec_${"a".repeat(32)}`,
+  generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" }).toString(),
+];
+
+/** A codec's name lists its words, or the schemes of its URLs. */
+const samplesFor = ({ codec, example }: Variable): string[] =>
+  [
+    ...(example === undefined ? [] : [example]),
+    ...(/one of (.*)/.exec(codec.name)?.[1]?.split(", ") ?? []),
+    ...(codec.name.match(/\w+:\/\//g) ?? []).map((start) => `${start}example.invalid`),
+    ...SAMPLES,
+  ].filter((text) => codec.decode(text)._tag === "Right");
+
+const withSample = (environment: Environment, name: string, sample?: string): Environment => {
+  const variable = declared[name];
+  const value = sample ?? environment[name] ?? (variable && samplesFor(variable)[0]);
+  if (value === undefined)
+    throw new Refusal(
+      `The documents need a made-up value for ${name}. Give it an \`example\` in src/init/env.ts.`,
+    );
+  const needed = (variable?.needs ?? []).filter((other) => !(other in environment));
+  return needed.reduce((result, other) => withSample(result, other), {
+    ...environment,
+    [name]: value,
+  });
+};
+
+const describe = async (DATA_DIR: string): Promise<Map<string, object>> => {
+  const [routes, events] = [new Map<string, Route>(), new Map<string, Declared>()];
+  const visit = async (environment: Environment): Promise<void> => {
+    const dependencies = await wire(unwrap(decodeConfig(environment)));
+    await dependencies.lifecycle.stop();
+    for (const route of dependencies.routes) {
+      const key = `${route.endpoint.method} ${route.endpoint.path}`;
+      if (!routes.has(key)) routes.set(key, route);
+    }
+    if (environment === least) createRouter(dependencies.routes, dependencies.guards);
+    const { events: part }: { events?: { declared?: readonly Declared[] } } = dependencies;
+    for (const event of part?.declared ?? [])
+      events.set(`${event.action} ${event.topic} ${event.type}`, event);
+  };
+  const works = (environment: Environment): Promise<boolean> =>
+    visit(environment).then(
+      () => true,
+      () => false,
+    );
+
+  const least = Object.keys(declared)
+    .filter((name) => declared[name]?.required)
+    .reduce<Environment>((result, name) => withSample(result, name), {
+      NODE_ENV: "test",
+      DATA_DIR,
+    });
+  await visit(least);
+  let most = least;
+  for (const [name, variable] of Object.entries(declared)) {
+    const isChoice = /^(true or false|one of )/.test(variable.codec.name);
+    if (!isChoice && (variable.default !== undefined || name in least)) continue;
+    const samples = samplesFor(variable).filter((sample) => sample !== variable.default);
+    if (samples.length === 0 && variable.example !== undefined) withSample(least, name);
+    for (const sample of samples) {
+      const more = withSample(most, name, sample);
+      const isAdded = await works(more);
+      if (isAdded && sample !== "false") most = more;
+      if ((isAdded || (await works(withSample(least, name, sample)))) && !isChoice) break;
+    }
+  }
+
+  const { api } = unwrap(decodeConfig(least));
+  const documents = new Map([["openapi.json", openApiDocument(api, [...routes.values()])]]);
+  if (!existsSync("src/events/asyncapi.ts")) return documents;
+  const { asyncApiDocument } = await import("../../src/events/asyncapi");
+  return documents.set("asyncapi.json", asyncApiDocument(api, [...events.values()]));
+};
+
+/** The text that the OpenAPI document, and the AsyncAPI document if there are events, should have. */
+export const apiFiles = async (): Promise<Map<string, string>> => {
+  logging.level = "silent";
+  const documents = await inTempDir(describe);
+  return new Map(
+    [...documents].map(([path, document]) => [path, `${JSON.stringify(document, null, 2)}\n`]),
+  );
+};

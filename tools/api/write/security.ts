@@ -1,0 +1,72 @@
+import type { Node } from "../read/Node";
+import type { Requirement } from "../read/operations";
+import { camel, literal, quote } from "./text";
+
+export const takesToken = (scheme: Node): boolean =>
+  /^(oauth2|openIdConnect)$/i.test(scheme.get("type").text ?? "") ||
+  /^bearer$/i.test(scheme.get("scheme").text ?? "");
+
+/** One request has one bearer token, so a requirement that needs two schemes is never met by a token alone. */
+const isToken = ([first, ...more]: Requirement): boolean =>
+  first !== undefined && takesToken(first.scheme) && more.length === 0;
+
+export interface Guard {
+  /** The key of the declaration. */
+  readonly key: "scope" | "caller";
+  readonly code: string;
+  /** Set when `code` is long enough to be declared once, under this name. */
+  readonly wish?: string;
+  readonly needsAuth: boolean;
+  /** Schemes that nothing checks yet. Whoever sends only those is refused. */
+  readonly unchecked: readonly string[];
+  /** Whether the handler must be given a function that identifies the caller. */
+  readonly needsIdentify: boolean;
+}
+
+/** Never lets in a caller whom the requirements keep out. */
+export const guardOf = (security: readonly Requirement[], isPeer: boolean): Guard | undefined => {
+  const ways = security.filter((requirement) => requirement.length > 0);
+  if (ways.length === 0) return undefined;
+  const isOptional = ways.length < security.length;
+  const lists = [...new Set(ways.filter(isToken).map(([only]) => quote(only?.scopes)))];
+  const others = ways.filter((way) => !isToken(way));
+  const token = `bearer([${lists.join()}])`;
+  const checked = isOptional && !isPeer ? `optionalCaller(${token})` : token;
+  const common = { needsAuth: lists.length > 0, unchecked: [], needsIdentify: false };
+
+  if (others.length === 0 || (isPeer && lists.length > 0)) {
+    const scopes = ways.filter(isToken).flatMap(([only]) => only?.scopes ?? []);
+    const isOneScope = lists.length === 1 && new Set(scopes).size === 1 && checked === token;
+    return isOneScope
+      ? { ...common, key: "scope", code: quote(scopes[0]) }
+      : { ...common, key: "caller", code: checked };
+  }
+
+  const named = new Map(
+    ways.flat().map(({ name, scheme }) => [name.replace(/[^\w.-]|^__proto__$/g, "_"), scheme]),
+  );
+  const requirements = security.map((way) =>
+    literal(
+      Object.fromEntries(
+        way.map(({ name, scopes }) => [name.replace(/[^\w.-]|^__proto__$/g, "_"), quote(scopes)]),
+      ),
+    ),
+  );
+  const identify = lists.length > 0 ? `${checked}.identify` : isOptional && "() => undefined";
+  return {
+    ...common,
+    key: "caller",
+    wish: camel(
+      `by ${[...new Set(ways.map((way) => way.map(({ name }) => name).join(" and ")))].join(" or ")}`,
+    ),
+    unchecked: [...new Set(others.map((way) => way.map(({ name }) => name).join(" with ")))],
+    needsIdentify: identify === false,
+    code: `Access<Caller${isOptional ? " | undefined" : ""}> = ${literal({
+      schemes: literal(
+        Object.fromEntries([...named].map(([name, scheme]) => [name, quote(scheme.value)])),
+      ),
+      security: `[${requirements.join()}]`,
+      identify: !isPeer && identify,
+    })}`,
+  };
+};
