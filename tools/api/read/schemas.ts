@@ -167,6 +167,8 @@ export const shapeReader = (note: Note): ReadShape => {
       note(at, "no value fits all of its schemas, so any value is taken");
       return { kind: "any" };
     }
+    if (types && all.every((schema) => typesIn(schema).length === 0))
+      note(at, `it names no type, and its keywords are taken to mean ${types.join()}`);
     const listing = all.find(listedIn);
     if (listing) note(listing.at, "its list of values is not checked", true);
     const kinds = (types ?? []).map((type): Kind => {

@@ -278,7 +278,14 @@ export const codecWriter = (
       return `export type ${own} = ${typeSource(source)};
 export const ${own}: c.Codec<${own}, unknown> = c.recursive(${quote(component ?? own)}, () => ${described(source.code, shape)});`;
     if (source.lines) written.set(variant, source.lines);
-    return `export const ${own} = ${described(source.code, shape, component)};\nexport type ${own} = c.TypeOf<typeof ${own}>;`;
+    const constant = `export const ${own} = ${described(source.code, shape, component)};`;
+    // The type of an object with no fields would be `{}`, which lint refuses.
+    const inner = unnamed(shape);
+    const isEmpty =
+      inner.kind === "object" &&
+      typeof inner.rest !== "object" &&
+      fieldsFor(inner, direction).length === 0;
+    return `${constant}\nexport type ${own} = ${isEmpty ? "object" : `c.TypeOf<typeof ${own}>`};`;
   };
 
   const declarations = variants.inOrder.map(declare);

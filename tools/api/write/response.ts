@@ -53,8 +53,9 @@ const successesOf = ({ answers }: Operation, { isPeer, note }: Context): [string
   if (vague) note("it names no status of success, so 200 is taken");
   const usual: [string, Answer][] = vague ? [["200", vague]] : exact;
   const all = [...usual, ...(isPeer && usual.length > 0 ? [] : matching(/^3\d\d$/))];
-  if (all.length === 0) throw new Unsupported("it declares no answer of success");
-  return all;
+  if (all.length > 0) return all;
+  note("it declares no answer of success, so that is taken to be a 200 with no body");
+  return [["200", { content: new Map(), headers: new Map() }]];
 };
 
 const errorBodiesOf = (errors: [string, Answer][], context: Context): [string, Body][] =>
