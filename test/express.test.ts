@@ -198,3 +198,7 @@ test("after express.raw, decodeRequest reads the JSON", async () => {
   };
   expect(await (await fetch(`${ours}/raw`, init)).json()).toEqual([8, { a: 1 }]);
 });
+
+test("no other Express app in the process has its responses changed", () => {
+  expect(express().response.sendFile.name).toBe("sendFile");
+});

@@ -5,7 +5,7 @@ import { logging } from "../logging";
 import type { Session } from "./driver";
 import { codeOf } from "./errors";
 
-// How a migration waits: for as long as it takes, but never in the way of a request.
+// A migration waits for its locks for as long as it takes, but never in the way of a request.
 
 const LOCK_TIMEOUT = "1s";
 const LOCK_TIMEOUT_OR_DEADLOCK = /^(55P03|40P01)$/;

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { inspect, parseEnv } from "node:util";
 import { tempDir } from "../../test/support/cleanup";
-import { meta } from "../codec";
+import * as c from "../codec";
 import { unwrap } from "../errors";
 import { Secret } from "../logging";
 import { text } from "../setup/codecs";
@@ -62,7 +62,7 @@ test.each([
 
 describe("a secret", () => {
   const variables = {
-    KEY: { codec: meta(text, { secret: true }), description: "", requiredInProduction: true },
+    KEY: { codec: c.meta(text, { secret: true }), description: "", requiredInProduction: true },
   };
   const decode = (env) => unwrap(decodeVariables(variables, env));
 
@@ -124,4 +124,19 @@ describe(".env", () => {
   ])("%j is refused, not skipped", (content, reason) => {
     expect(() => unwrap(readDotenv(fileWith(content)))).toThrow(reason);
   });
+});
+
+test("a variable takes the codecs of requests, and its text is converted as a query's is", () => {
+  const variables = {
+    COUNT: { codec: c.integer({ min: 1 }), description: "" },
+    SIZES: { codec: c.array(c.number()), description: "" },
+    MAIL: { codec: c.email, description: "" },
+  };
+  expect(unwrap(decodeVariables(variables, { COUNT: " 3", SIZES: "1.5, 2" }))).toEqual({
+    COUNT: 3,
+    SIZES: [1.5, 2],
+  });
+  expect(() => unwrap(decodeVariables(variables, { COUNT: "0", MAIL: "a" }))).toThrow(
+    /COUNT: expected an integer of at least 1.*MAIL: expected an email/s,
+  );
 });

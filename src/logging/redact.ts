@@ -49,6 +49,7 @@ const MAX_TEXT = 8000;
 /** Characters for one field of a line, with all that is inside it. */
 const BUDGET = 32_000;
 
+/** Hides every credential that a text is seen to hold: those in URLs, and also tokens, keys and headers. */
 export const redactUrls = (text: string): string =>
   !/[=: ]|eyJ|-----/.test(text)
     ? text

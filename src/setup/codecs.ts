@@ -4,6 +4,9 @@ import * as t from "io-ts";
 import * as c from "../codec";
 import { Secret } from "../logging";
 
+// A variable takes any codec of `src/codec`. These add the forms that only operators type, such as
+// `30s`, `1mb` or `yes`.
+
 export type TextCodec<A> = t.Type<A, unknown>;
 
 /** `expected` completes "expected …". Variables are only read, so nothing here encodes. */

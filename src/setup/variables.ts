@@ -55,6 +55,12 @@ const textOf = (
     : E.left(`the file that ${name}_FILE names is empty`);
 };
 
+/** As in a query, the text is converted to what the codec expects, so `c.integer()` works here too. */
+const decodeText = (codec: t.Mixed, text: string): E.Either<string, unknown> => {
+  const { value } = c.textReader({ value: codec }, /\s*,\s*/)(() => text);
+  return E.mapLeft(c.summarize)(c.decode(codec, value));
+};
+
 const isSet = (environment: Environment, name: string): boolean =>
   (typed(environment, name) ?? typed(environment, `${name}_FILE`)) !== undefined;
 
@@ -91,7 +97,7 @@ export const decodeVariables = <V extends Variables>(
     const value: E.Either<string, unknown> = E.flatMap(
       textOf(environment, name, codec),
       (text = fallback) => {
-        if (text !== undefined) return E.mapLeft(c.summarize)(c.decode(codec, text));
+        if (text !== undefined) return decodeText(codec, text);
         const reason = whyRequired(environment, variables, name, command);
         return reason
           ? E.left(`required ${reason}: expected ${codec.name}, got nothing`)

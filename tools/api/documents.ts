@@ -54,6 +54,13 @@ const withSample = (environment: Environment, name: string, sample?: string): En
   });
 };
 
+/** A service may lack the part, and one from an earlier release may replace it with its own. */
+const eventsIn = ({
+  events,
+}: {
+  events?: { declared?: readonly Declared[] };
+}): readonly Declared[] => events?.declared ?? [];
+
 const describe = async (DATA_DIR: string): Promise<Map<string, object>> => {
   const [routes, events] = [new Map<string, Route>(), new Map<string, Declared>()];
   const visit = async (environment: Environment): Promise<void> => {
@@ -64,8 +71,7 @@ const describe = async (DATA_DIR: string): Promise<Map<string, object>> => {
       if (!routes.has(key)) routes.set(key, route);
     }
     if (environment === least) createRouter(dependencies.routes, dependencies.guards);
-    const { events: part }: { events?: { declared?: readonly Declared[] } } = dependencies;
-    for (const event of part?.declared ?? [])
+    for (const event of eventsIn(dependencies))
       events.set(`${event.action} ${event.topic} ${event.type}`, event);
   };
   const works = (environment: Environment): Promise<boolean> =>

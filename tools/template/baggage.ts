@@ -1,5 +1,5 @@
 import { COMMANDS, COMMANDS_SOURCE } from "./bundled";
-import { isSignpost } from "./format1";
+import { isSignpost } from "./flatLayout";
 import { importsIn } from "./imports";
 import { manifestOf } from "./manifest";
 import { belongsTo, partsIn } from "./parts";

@@ -15,7 +15,7 @@ export interface Origin {
   readonly commit: string;
 }
 
-/** Where a service came from, and what it has of that. Format 1 has only `without`. */
+/** Where a service came from, and what it has of that. The first release wrote only `without`. */
 export interface TemplateRecord extends Origin {
   readonly parts?: readonly string[];
   readonly without: readonly string[];

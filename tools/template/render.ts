@@ -1,6 +1,6 @@
 import { isDocument } from "../api/committed";
 import { asNewService, withoutBaggage } from "./baggage";
-import { FORMAT_1_PARTS, inFormat1Layout } from "./format1";
+import { FIRST_RELEASE_PARTS, inFlatLayout } from "./flatLayout";
 import { withIdentity } from "./identity";
 import { withMatchingLockfile } from "./manifest";
 import { type Choices, RECORD } from "./origin";
@@ -14,7 +14,7 @@ const chooseParts = (
   { parts, without, add = [], remove = [], own = [] }: Choices,
 ): string[] => {
   requireKnown(template, [...add, ...remove.filter((name) => !own.includes(name))]);
-  const had = parts ?? FORMAT_1_PARTS.filter((part) => !without.includes(part));
+  const had = parts ?? FIRST_RELEASE_PARTS.filter((part) => !without.includes(part));
   const gone = [...remove, ...dependentsOf(template, remove)];
   const wanted = withNeeds(needsIn(template), [
     ...had.filter((part) => !gone.includes(part)),
@@ -30,7 +30,7 @@ export const renderSources = (template: Tree, choices: Choices): Promise<Tree> =
   const layout = choices.parts ? choices.layout : 1;
   const record = { source: choices.source, commit: choices.commit, layout, parts, without };
 
-  const named = withIdentity(layout === 1 ? inFormat1Layout(template) : template, choices);
+  const named = withIdentity(layout === 1 ? inFlatLayout(template) : template, choices);
   const pruned = withoutParts(withoutBaggage(named), without);
   const service = layout === 1 ? pruned : asNewService(pruned);
   const described = choices.documents ? pruneDocuments(service) : withoutFiles(service, isDocument);

@@ -12,6 +12,7 @@ import { isCached } from "./conditions";
 import { guardOf } from "./guard";
 import { inputDecoder } from "./input";
 import { contextOf } from "./RequestContext";
+import { watchLateAnswers } from "./send";
 import { setTimeLimit } from "./trackRequests";
 
 /** An endpoint with its handler, ready to mount. */
@@ -102,6 +103,7 @@ export const handle = <E extends Endpoint>(
 
       setImmediate(() => (context.demand.hasWaited = true));
       watchPipes(res, next);
+      watchLateAnswers(req.app);
       const call = Object.assign(exchange, input, { caller, hasLentResponse: false });
       try {
         const result = await (context.work = Promise.resolve(handler(call)));

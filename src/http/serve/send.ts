@@ -1,5 +1,5 @@
 import { finished } from "node:stream";
-import express, { type Response } from "express";
+import type { Application, Express, Response } from "express";
 import { contextOf } from "./RequestContext";
 
 /** How long a client may go on sending a body that has been answered. */
@@ -33,11 +33,21 @@ export const sendJson = (res: Response, status: number, type: string, value: unk
 export const isAnswered = (res: Response): boolean =>
   res.writableEnded || contextOf(res.req).answered;
 
-// These answer later, and show no sign of it. Express's guide invites overriding them in this way.
-for (const name of ["sendFile", "render"] as const) {
-  const original = Reflect.get(express.response, name);
-  express.response[name] = function (this: Response, ...args: unknown[]): void {
-    contextOf(this.req).takenOver = true;
-    Reflect.apply(original, this, args);
-  };
-}
+const watchedApps = new WeakSet<Application>();
+const isExpress = (app: Application): app is Express => "response" in app;
+
+/**
+ * `sendFile` and `render` answer later, and show no sign of it, so a handler that calls one would
+ * seem to have given no answer. Express's guide invites overriding them for one app in this way.
+ */
+export const watchLateAnswers = (app: Application): void => {
+  if (watchedApps.has(app) || !isExpress(app)) return;
+  watchedApps.add(app);
+  for (const name of ["sendFile", "render"] as const) {
+    const original = Reflect.get(app.response, name);
+    app.response[name] = function (this: Response, ...args: unknown[]): void {
+      contextOf(this.req).takenOver = true;
+      Reflect.apply(original, this, args);
+    };
+  }
+};

@@ -68,7 +68,7 @@ const notebook = (isPeer: boolean): [Note, () => string[]] => {
     (at, text, isUncheckedRule) =>
       void (
         (isPeer && isUncheckedRule) ||
-        places.set(text, (places.get(text) ?? new Set()).add(at))
+        places.set(text, (places.get(text) ?? new Set<string>()).add(at))
       ),
     () => [...places].map(([text, at]) => `${[...at].join(", ")}: ${text}`),
   ];

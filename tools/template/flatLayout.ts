@@ -2,11 +2,11 @@ import { posix } from "node:path";
 import { resolveImport } from "./imports";
 import { fileOf, type Tree } from "./tree";
 
-// A service of format 1 first updates with a command that merges by lines, and its owner has edited
-// the files that joined the parts then. So those files keep that layout, in every later update too.
+// In the first release, `src/http` had no subfolders and `src/setup` was part of `src/init`. A service
+// from then updates with its own command, which merges by lines, so it keeps that flat layout for good.
 
-/** Its record lists only what was left out of these. */
-export const FORMAT_1_PARTS = [
+/** The record of a service from the first release lists only what was left out of these. */
+export const FIRST_RELEASE_PARTS = [
   "auth",
   "client",
   "database",
@@ -35,7 +35,7 @@ const withOldImports = (template: Tree, path: string, text: string): string =>
     return relative.startsWith(".") ? relative : `./${relative}`;
   });
 
-export const inFormat1Layout = (template: Tree): Tree => {
+export const inFlatLayout = (template: Tree): Tree => {
   const tree = new Map<string, string>();
   for (const [path, text] of template) {
     if (isSignpost(path, text)) continue;
@@ -52,5 +52,5 @@ export const inFormat1Layout = (template: Tree): Tree => {
       ),
     );
   }
-  return tree.set("src/init/wire.ts", fileOf(template, "tools/template/format1-wire.txt"));
+  return tree.set("src/init/wire.ts", fileOf(template, "tools/template/flatLayout-wire.txt"));
 };
