@@ -25,7 +25,7 @@ check:
     tsx tools/cli.ts generate --check
     eslint .
     tsc
-    knip
+    knip --no-config-hints
 
 # Format the code, and fix what ESLint can
 fix:

@@ -1,26 +1,16 @@
 import { createHmac } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, globSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, globSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import WebSocket from "ws";
 import { tempDir } from "../support/cleanup";
 import { runBundle } from "../support/process";
+import { blocksOf, writeFilesOf } from "./pages";
 import { copyOfTemplate, edit, getJson, just, read, run, serving } from "./support";
 
 jest.setTimeout(300_000);
 
 const PAGES = ["README.md", ...globSync("docs/*.md")];
-const blocksOf = (page: string, language: string) =>
-  [...read(".", page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, "gms"))].map(
-    ([, code]) => code,
-  );
-
-const writeFilesOf = (page: string, root: string) => {
-  for (const [, path, code] of read(".", page).matchAll(/^In `([^`]+)`:\n\n```ts\n(.*?)^```/gms)) {
-    mkdirSync(dirname(join(root, path)), { recursive: true });
-    writeFileSync(join(root, path), code);
-  }
-};
 
 test("every link, source path and recipe in the docs exists", () => {
   const recipes = just(".", "--summary").split(" ");

@@ -2,7 +2,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
 import { tempDir } from "../support/cleanup";
-import { commit, copyOfTemplate, just, read, run, withPackages } from "./support";
+import { commit, copyOfTemplate, JUST, just, read, run, withPackages } from "./support";
 
 jest.setTimeout(300_000);
 
@@ -29,8 +29,7 @@ test("services in a monorepo are plain files, with workflows at the root and tag
   ).toEqual(["/services/ledger", "/services/ledger", "/", "/services/mailer", "/services/mailer"]);
 
   writeFileSync(join(root, "elsewhere.txt"), "");
-  const printTag = 'console.log(require("./tools/deploy/image").imageTag())';
-  expect(run(ledger, process.execPath, "--import", "tsx", "-e", printTag)).toMatch(/^[\da-f]{12}$/);
+  expect(run(ledger, "env", "CONTAINER_ENGINE=echo", JUST, "push")).toMatch(/ledger:[\da-f]{12}$/);
   run(root, "git", "fetch", "--quiet", template, "HEAD");
   expect(just(ledger, "add", "client")).toContain("Added client");
 });

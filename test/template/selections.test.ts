@@ -16,7 +16,7 @@ const REMOVALS: [string, string[]][] = [
   ["events", []],
   ["auth", ["files", "menus", "orders", "products", "tracking"]],
   ["database", ["events", "files", "jobs", "menus", "orders", "products", "tracking"]],
-  ["upstream", ["orders", "profiles", "tracking"]],
+  ["upstream", ["orders", "peer", "profiles", "tracking"]],
 ];
 const AFTER_REMOVALS = REMOVALS.map(([part]) => {
   const gone = [part, ...dependentsOf(TEMPLATE, [part])];

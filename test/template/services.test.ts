@@ -47,7 +47,7 @@ test("the minimal service has no trace of the parts, passes its checks with a ne
       words,
       "--",
       ".",
-      ":!tools/template",
+      ":!tools/.commands.cjs",
       ":!.template.json",
     ]).stdout,
   ).toBe("");

@@ -53,7 +53,7 @@ const withCommandsUnread = (tree: Tree): Tree =>
       .replace(/^.*"tools\/template\/index\.ts",\n/m, "")
       .replace(
         '"swagger-ui-dist"',
-        '"@scalar/openapi-upgrader", "pluralize", "@types/pluralize", "yaml", $&',
+        '"@scalar/openapi-upgrader", "pluralize", "@types/pluralize", "prettier", "yaml", $&',
       ),
   );
 
