@@ -49,6 +49,25 @@ const onlyImports = (allowed, message, allowTypeImports = false) => ({
   ],
 });
 
+/** A `TaskEither` does nothing until it is run, and the compiler accepts one that is dropped. */
+const runTasks = {
+  create: (context) => {
+    const check = (node) => {
+      const type = context.sourceCode.parserServices.getTypeAtLocation(node);
+      if (type.getSymbol()?.name === "TaskEither")
+        context.report({
+          node,
+          message:
+            "This TaskEither is never run. Write `await unwrap(…)`, or make it a step of a pipe (docs/fp-ts.md).",
+        });
+    };
+    return {
+      AwaitExpression: ({ argument }) => check(argument),
+      "ExpressionStatement > CallExpression": check,
+    };
+  },
+};
+
 const TESTS = ["**/*.test.ts", "test/**"];
 
 export default defineConfig(
@@ -69,13 +88,14 @@ export default defineConfig(
   {
     files: ["src/**/*.ts"],
     ignores: TESTS,
-    plugins: { "import-x": importX },
+    plugins: { "import-x": importX, local: { rules: { "run-tasks": runTasks } } },
     settings: {
       "import-x/extensions": [".ts"],
       "import-x/resolver-next": [createNodeResolver({ extensions: [".ts", ".js", ".json"] })],
     },
     rules: {
       "no-console": "error",
+      "local/run-tasks": "error",
       "import-x/no-cycle": ["error", { ignoreExternal: true }],
       "import-x/no-restricted-paths": ["error", { zones }],
     },
@@ -87,7 +107,8 @@ export default defineConfig(
         "error",
         {
           selector: ":function[async=true], AwaitExpression, ThrowStatement, TryStatement",
-          message: "The core returns Either or TaskEither. Only the shell awaits or throws.",
+          message:
+            "Return an Either or a TaskEither here. Only a handler awaits or throws (docs/fp-ts.md).",
         },
       ],
     },

@@ -153,7 +153,7 @@ describe("through an identity provider and a faulty proxy", () => {
     expect([await stateAfter(refuse), await stateAfter(refuse, refuse)]).toEqual(["placed", 502]);
     expect(tokens.requests).toHaveLength(before + 2);
     const { stdout, stderr } = await shop.kill("SIGTERM");
-    expect(stdout).toContain("bad_gateway");
+    expect(stdout).toContain("answered 401");
     expect(stdout + stderr).not.toMatch(new RegExp(`eyJ|${btoa("robot:secret")}|"secret"`));
   });
 });

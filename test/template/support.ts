@@ -88,11 +88,18 @@ export const create = (template: string, ...args: string[]) => {
   return directory;
 };
 
+const stops = new Map<string, () => unknown>();
+export const stopServing = (url: string) => stops.get(url)();
+
 /** Starts a command that serves, and gives its address. */
 export const serving = async (cwd: string, command: string, ...args: string[]) => {
   const child = spawn(command, args, { cwd, env: { ...USER_ENV, PORT: "0" }, detached: true });
   const closed = once(child, "close");
-  afterThisFile(() => (child.exitCode === null && process.kill(-child.pid), closed));
+  const stop = () => (
+    (child.exitCode ?? child.signalCode) === null && process.kill(-child.pid),
+    closed
+  );
+  afterThisFile(stop);
   let output = "";
   for (const stream of [child.stdout, child.stderr])
     stream.on("data", (chunk) => (output += chunk));
@@ -100,7 +107,9 @@ export const serving = async (cwd: string, command: string, ...args: string[]) =
     if (child.exitCode !== null) throw new Error(`It exited:\n${output}`);
     return /localhost:(\d+)/.exec(output)?.[1];
   }, 90_000);
-  return `http://127.0.0.1:${port}`;
+  const url = `http://127.0.0.1:${port}`;
+  stops.set(url, stop);
+  return url;
 };
 
 export const getJson = async (url: string) => (await fetch(url)).json();

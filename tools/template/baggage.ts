@@ -8,7 +8,7 @@ import { fileOf, mapFiles, type Tree, withJson, withoutFiles } from "./tree";
 
 /** What only the template itself needs. */
 const BAGGAGE = [
-  /^(bench\/|\.ci\/|test\/template\/|docs\/performance\.)/,
+  /^(bench\/|\.ci\/|test\/template\/|docs\/(performance|tutorial)\.)/,
   // The rest of the commands come as one generated file. Slow tests import `postgres.ts`.
   /^tools\/(?!(\.commands|build|bundle|dotenv|database\/postgres)\.\w+$)/,
   /^test\/(auth\.callers\.test|express\.test|events\.asyncapi\.test|redaction\.test|slow\/auth\.test|fixtures\/auth\.provider)\./,
@@ -50,7 +50,7 @@ const withOwnersLicence = (tree: Tree): Tree => {
 const withCommandsUnread = (tree: Tree): Tree =>
   mapFiles(tree, /^knip\.json$/, (text) =>
     text
-      .replace(/^.*"tools\/template\/index\.ts",\n/m, "")
+      .replace(/"tools\/\*\.ts",\s*"tools\/template\/index\.ts"/, '"tools/**/*.ts"')
       .replace(
         '"swagger-ui-dist"',
         '"@scalar/openapi-upgrader", "pluralize", "@types/pluralize", "prettier", "yaml", $&',

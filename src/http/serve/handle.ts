@@ -52,6 +52,9 @@ const watchPipes = (res: Response, fail: NextFunction): void =>
     source.on("error", (error) => source.listenerCount("error") === 1 && fail(error));
   });
 
+const isStillWrapped = (result: unknown): boolean =>
+  typeof result === "function" || propertyOf(result, "_tag") === "Left";
+
 /** Gives the step that sends a handler's result, unless the request has its answer another way. */
 const senderOf = (
   endpoint: Endpoint,
@@ -64,6 +67,9 @@ const senderOf = (
   return (result, exchange) => {
     const { hasLentResponse, req, res } = exchange;
     if (res.headersSent || contextOf(req).takenOver) return;
+    // With no response to fit, the compiler accepts a task that nobody ran, or an error that nobody threw.
+    if (!response && isStillWrapped(result))
+      throw new InternalError(`The handler of ${name} must give its result to unwrap().`);
     if (needsResult && (Object.is(result, undefined) || Object.is(result, res))) {
       if (hasLentResponse) return;
       throw new InternalError(`The handler of ${name} gave no result. Does it lack a return?`);
