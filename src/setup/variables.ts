@@ -11,7 +11,7 @@ export interface Variable {
   readonly description: string;
   /** As it would be typed. It applies to an unset or empty variable, never to a wrong one. */
   readonly default?: string;
-  /** A value that fits. `just generate` needs one when it cannot make one up, to find what it turns on. */
+  /** A value that fits. The tests use it for a required variable, and `just generate` to find what it turns on. */
   readonly example?: string;
   /** The service does not start without it, so its value is never `undefined`. */
   readonly required?: true;

@@ -32,7 +32,7 @@ export const openTransaction = async (url: string, text: string) => {
 };
 
 /** A database of its own: on TEST_DATABASE_URL's server if that is set, else embedded. */
-export const freshDatabase = async (env: Record<string, string>) => {
+export const freshDatabase = async (env: Record<string, string>, required = {}) => {
   if ("DATABASE_URL" in env) return {};
   const server = process.env.TEST_DATABASE_URL;
   if (server) {
@@ -43,7 +43,10 @@ export const freshDatabase = async (env: Record<string, string>) => {
   }
   // Copying a database is many times quicker than making one.
   const migrated = sharedDir("embedded", (DATA_DIR) =>
-    execFileSync(process.execPath, [bundle(), "migrate"], { cwd: DATA_DIR, env: { DATA_DIR } }),
+    execFileSync(process.execPath, [bundle(), "migrate"], {
+      cwd: DATA_DIR,
+      env: { ...required, DATA_DIR },
+    }),
   );
   if (readdirSync(env.DATA_DIR).length === 0) cpSync(migrated, env.DATA_DIR, { recursive: true });
   return {};

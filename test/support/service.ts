@@ -6,7 +6,7 @@ import type { Dependencies } from "../../src/init";
 import { decodeConfig } from "../../src/init/config";
 import { wire } from "../../src/init/wire";
 import { afterThisFile, tempDir } from "./cleanup";
-import { isolatedEnv } from "./environment";
+import { isolatedEnv, REQUIRED_ENV } from "./environment";
 import { requester } from "./request";
 
 interface Options {
@@ -15,7 +15,8 @@ interface Options {
 }
 
 export const wireWith = async ({ env, overrides }: Options = {}) => {
-  const config = unwrap(decodeConfig({ NODE_ENV: "test", PORT: "0", DATA_DIR: tempDir(), ...env }));
+  const chosen = { ...REQUIRED_ENV, NODE_ENV: "test", PORT: "0", DATA_DIR: tempDir(), ...env };
+  const config = unwrap(decodeConfig(chosen));
   const dependencies = await wire(config, overrides);
   afterThisFile(dependencies.lifecycle.stop);
   return { config, dependencies };

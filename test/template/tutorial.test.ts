@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { tempDir } from "../support/cleanup";
 import { ownPostgres } from "../support/database.server";
 import { runLater, startCluster, startKubelet } from "./kubernetes";
-import { follow } from "./pages";
-import { commit, copyOfTemplate, just, run, serving, stopServing } from "./support";
+import { blocksOf, follow } from "./pages";
+import { commit, copyOfTemplate, edit, just, run, serving, stopServing } from "./support";
 
 jest.setTimeout(900_000);
 
@@ -61,6 +61,8 @@ test("the recipes work as written, on the tutorial's service", async () => {
   await stopServing(url);
   expect(printed.at(-1)).toContain('"requestId":"my-request"');
 
+  const required = `${blocksOf("docs/configuration.md", "ts")[0]}$&`;
+  edit(service, "src/init/env.ts", "} satisfies", required);
   cpSync("test/template/fixtures/recipes.txt", join(service, "test/recipes.test.ts"));
   for (const recipe of ["fix", "generate", "check", "breaking"]) just(service, recipe);
   just(service, "test", "recipes|books|borrowing");
