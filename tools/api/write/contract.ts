@@ -65,18 +65,17 @@ const chosen = (entries: readonly Entry[], only: readonly string[]): Entry[] => 
 const notebook = (isPeer: boolean): [Note, () => string[]] => {
   const places = new Map<string, Set<string>>();
   return [
-    (at, text, isUncheckedRule) =>
-      void (
-        (isPeer && isUncheckedRule) ||
-        places.set(text, (places.get(text) ?? new Set<string>()).add(at))
-      ),
+    (at, text, isUncheckedRule) => {
+      if (isPeer && isUncheckedRule) return;
+      places.set(text, (places.get(text) ?? new Set<string>()).add(at));
+    },
     () => [...places].map(([text, at]) => `${[...at].join(", ")}: ${text}`),
   ];
 };
 
 /** Turns an OpenAPI document into the text of a `contract.ts`, two folders below `src`. */
 export const importContract = (document: Node, settings: Settings): Imported => {
-  const { isPeer, has, claim, componentName = (name) => name } = settings;
+  const { isPeer, has, claim, componentName = (name: string) => name } = settings;
   const [note, notes] = notebook(isPeer);
   const [read, name] = [shapeReader(note), namer()];
   if (document.get("webhooks").keys.length > 0) note("#/webhooks", "webhooks are left out");
