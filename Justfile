@@ -29,6 +29,7 @@ check:
 
 # Format the code, and fix what ESLint can
 fix:
+    prettier --write --log-level warn .
     eslint --fix .
     prettier --write --log-level warn .
 

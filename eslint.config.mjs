@@ -106,7 +106,9 @@ export default defineConfig(
       "no-restricted-syntax": [
         "error",
         {
-          selector: ":function[async=true], AwaitExpression, ThrowStatement, TryStatement",
+          // The callback of `query` is plain Kysely, and `query` catches what it throws.
+          selector:
+            ":matches(:function[async=true], AwaitExpression, ThrowStatement, TryStatement):not(CallExpression[callee.name='query'] *)",
           message:
             "Return an Either or a TaskEither here. Only a handler awaits or throws (docs/fp-ts.md).",
         },

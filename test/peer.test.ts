@@ -88,6 +88,17 @@ test("a reply is decoded, and a path's value stays in its segment", async () => 
   expect(server.requests[0].url).toBe("/v1/invoices/a%2Fb%3Fc");
 });
 
+test("a list whose item holds its separator is not sent", async () => {
+  const { server, peer } = await setUp();
+  const search = {
+    ...getInvoice,
+    query: { tags: c.meta(c.array(c.string()), { separator: "|" }) },
+  };
+  const ask = (tags) => peer.call(search, { params: { id: "1" }, query: { tags } })();
+  expect([(await ask(["a|b"]))._tag, (await ask(["a", "b"]))._tag]).toEqual(["Left", "Right"]);
+  expect(server.requests.map(({ url }) => url)).toEqual(["/v1/invoices/1?tags=a%7Cb"]);
+});
+
 test("a new value of an enum or member of a union is unrecognized, and a wrong known member fails", async () => {
   const payment = { kind: "wire", iban: "x" };
   const { read } = await setUp(

@@ -42,7 +42,10 @@ export interface AnyArguments {
 const joined = (field: t.Mixed, items: string[]): string[] => {
   const schema = E.tryCatch(() => c.describer(() => ({})).schemaOf(field), String);
   const separator = E.isRight(schema) && schema.right["x-separator"];
-  return typeof separator === "string" ? [items.join(separator)] : items;
+  if (typeof separator !== "string") return items;
+  if (items.some((item) => item.includes(separator)))
+    throw new TypeError(`An item of a list cannot hold its separator, "${separator}".`);
+  return [items.join(separator)];
 };
 
 const asText = (fields: c.Fields = {}, values: object = {}): [string, string][] =>
@@ -50,7 +53,7 @@ const asText = (fields: c.Fields = {}, values: object = {}): [string, string][] 
     // Text has no null, so it goes as an absent value.
     const items = (c.isArray(value) ? value : [value]).filter((item) => item !== null).map(String);
     const field = fields[name];
-    return (field && items.length > 1 ? joined(field, items) : items).map(
+    return (field && c.isArray(value) && items.length > 0 ? joined(field, items) : items).map(
       (item): [string, string] => [name, item],
     );
   });

@@ -113,17 +113,20 @@ export const record = <A, O>(
 
 type WithRest<Known, Rest> = Known & Record<string, Rest | Known[keyof Known]>;
 
-/** An `object` that also keeps every other key, whose value must fit `value`. */
+/** An `object` that also keeps every other key, whose value must fit `value`. It drops those in `except`. */
 export const withRest = <A extends object, O extends object, B, P>(
   known: t.Type<A, O>,
   value: t.Type<B, P>,
+  except: readonly string[] = [],
 ): Codec<WithRest<A, B>, WithRest<O, P>> => {
   const [own, rest]: [AnyCodec, AnyCodec] = [known, record(string(), value)];
   const fields = definitionOf(known)?.fields ?? {};
   const keep = (input: unknown, declared: boolean): unknown =>
     isRecord(input)
       ? Object.fromEntries(
-          Object.entries(input).filter(([key]) => Object.hasOwn(fields, key) === declared),
+          Object.entries(input).filter(
+            ([key]) => Object.hasOwn(fields, key) === declared && !except.includes(key),
+          ),
         )
       : input;
   const joined = (first: unknown, second: unknown): unknown => Object.assign({}, first, second);
@@ -136,6 +139,6 @@ export const withRest = <A extends object, O extends object, B, P>(
       ),
     encode: (input) => joined(own.encode(input), rest.encode(keep(input, false))),
     schema: (schemaOf) => ({ ...schemaOf(known), additionalProperties: schemaOf(value) }),
-    rebuild: (swap) => withRest(swap(known), swap(value)),
+    rebuild: (swap) => withRest(swap(known), swap(value), except),
   });
 };

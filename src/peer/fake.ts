@@ -7,6 +7,9 @@ import { type Declared, PeerError } from "./PeerError";
 
 type Outcome<Failure, A> = E.Either<Failure, A> | Promise<E.Either<Failure, A>>;
 
+/** An error that has no body may leave it out. */
+type Given<Answer> = Answer extends { body: undefined } ? Omit<Answer, "body"> : Answer;
+
 interface Fake {
   readonly endpoint: Endpoint;
   readonly handler: (input: AnyArguments) => Outcome<{ status: number; body?: unknown }, unknown>;
@@ -17,7 +20,7 @@ export const on = <E extends Endpoint>(
   endpoint: E,
   handler: (
     input: Arguments<E>,
-  ) => Outcome<NoInfer<Declared<E> | { status: 503 }>, NoInfer<ResponseOf<E>>>,
+  ) => Outcome<NoInfer<Given<Declared<E>> | { status: 503 }>, NoInfer<ResponseOf<E>>>,
 ): Fake =>
   // `fakePeer` calls it only with the arguments of this very endpoint.
   ({ endpoint, handler: handler as never });
@@ -34,5 +37,6 @@ export const fakePeer = (...fakes: readonly Fake[]): Peer =>
     const { status, body } = result.left;
     const reply = { status, headers, text: () => JSON.stringify(body ?? null) };
     const error = new UpstreamError("status", `The fake peer answered ${status}.`, {}, reply);
-    return E.left(new PeerError(error, "body" in result.left ? result.left : undefined));
+    const isOutage = status === 503 && body === undefined;
+    return E.left(new PeerError(error, isOutage ? undefined : { status, body }));
   });

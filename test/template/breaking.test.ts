@@ -34,6 +34,7 @@ const text = c.string();
 const body = (fields) => ({ body: c.object(fields) });
 const response = (fields) => ({ response: c.object(fields) });
 const tagged = (...kinds) => c.union(kinds.map((kind) => c.object({ kind: c.literal(kind) })));
+const untagged = (b) => c.union([c.object({ a: text }), c.object({ a: text, b })]);
 const treeOf = (value) => {
   const Tree = c.recursive("Tree", () => c.object({ value, children: c.array(Tree) }));
   return Tree;
@@ -48,6 +49,16 @@ test.each([
   [response({ a: c.integer() }), response({ a: c.number() }), "it may have a fraction"],
   [{ response: treeOf(text) }, { response: treeOf(c.boolean) }, "/value: its type was"],
   [response({}), { ...response({}), status: 201 }, "response 200: it is gone"],
+  [response({ a: c.enumOf(["x", "y"]) }), response({ a: c.enumOf(["X", "y"]) }), 'replaced ["x"]'],
+  [response({ a: c.literal(1) }), response({ a: c.number() }), "it may have a fraction"],
+  [{ response: untagged(text) }, { response: untagged(c.integer()) }, "/b: it"],
+  [
+    { body: c.record(text, text) },
+    { body: c.withRest(c.object({ n: c.optional(c.integer()) }), text) },
+    "/n: its type",
+  ],
+  [body({ a: c.withDefault(text, "x") }), body({ a: c.withDefault(text, "y") }), "its default"],
+  [{ query: { a: c.array(text) } }, { query: { a: text } }, "query a: its type"],
   [body({}), body({ a: text }), "POST /a body /a: it is required now"],
   [body({ a: text }), body({}), "/a: it is refused now"],
   [body({ a: text }), body({ a: c.string({ max: 3 }) }), "its maximum is now 3"],
@@ -74,6 +85,7 @@ test.each([
     { path: "/a/:x", params: { x: text } },
     { path: "/a/:y", params: { y: text } },
   ],
+  [{ query: { a: c.integer() } }, { query: { a: c.array(text) } }],
   [{ scope: "a:read" }, { deprecated: true }],
 ])("change %# breaks nobody", (before, after) => {
   expect(breaksInOpenApi(documentOf(before), documentOf(after))).toEqual([]);
@@ -116,10 +128,11 @@ test("a renamed field fails on a branch and on main, until a new line accepts it
   run(service, "git", "checkout", "--quiet", "main");
   run(service, "git", "merge", "--quiet", "--squash", "work");
   commit(service);
+  writeFileSync(join(service, "src/notes.txt"), "");
   expect(breaking()).toMatchObject(fails);
 
   const accepted = join(service, "accepted-breaks.txt");
-  const lines = "\uFEFFPOST /hello: nobody calls it\r\nGET /hello/{name}: nor this\r\n";
+  const lines = "\uFEFFPOST /hello:nobody calls it\r\nGET /hello/{name}: nor this\r\n";
   writeFileSync(accepted, lines);
   expect(breaking()).toMatchObject(fails);
   writeFileSync(accepted, `${lines}GET /hello response 200 /message: all clients have moved\n`);
@@ -129,5 +142,15 @@ test("a renamed field fails on a branch and on main, until a new line accepts it
   edit(service, "src/features/hello/contract.ts", /\bgreeting:/g, "text:");
   expect(breaking().output).toContain("POST /hello response 200 /greeting");
   rmSync(join(service, ".git"), { recursive: true });
-  expect(just(service, "breaking")).toContain("no earlier openapi.json");
+  expect(just(service, "breaking")).toContain("no branch called main");
+});
+
+test("removing a feature accepts its breaks, until it is added again", () => {
+  const service = withPackages(create(copyOfTemplate(), "--minimal"));
+  run(service, "git", "checkout", "--quiet", "-b", "work");
+  just(service, "remove", "hello");
+  commit(service);
+  expect(just(service, "breaking")).toContain("but for what accepted-breaks.txt accepts");
+  just(service, "add", "hello");
+  expect(read(service, "accepted-breaks.txt")).toBe("");
 });

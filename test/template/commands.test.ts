@@ -79,7 +79,9 @@ test("rename turns a plain clone into what new would have made, and works again 
   just(clone, "rename", "invoices");
   expect(run(clone, "git", "diff", "--name-only").split("\n")).toEqual([
     "README.md",
+    "asyncapi.json",
     "deploy/kustomization.yaml",
+    "openapi.json",
     "package-lock.json",
     "package.json",
   ]);

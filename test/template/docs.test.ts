@@ -19,7 +19,8 @@ test("every link, source path and recipe in the docs exists", () => {
     return [
       ...find(/(?<=\]\()(?!http)[^)#]+/g).filter((link) => !existsSync(join(dirname(page), link))),
       ...find(/(?<=`)(src|test|tools|deploy)\/[\w/.-]*(?=`)/g).filter(
-        (path) => !existsSync(path) && !/quotes|hooks|chat/.test(path),
+        (path) =>
+          !existsSync(path) && !/quotes|hooks|chat|books|borrowing|users|sales|receipts/.test(path),
       ),
       ...find(/(?<=(^|`|npx )just )[a-z][\w-]+/gm).filter((recipe) => !recipes.includes(recipe)),
     ];

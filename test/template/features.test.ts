@@ -156,6 +156,7 @@ test("features from a dump and from JSON pass just ci, with arbitrary input too,
     "starts: Date; stars: number;",
   );
   edit(service, "src/features/bookings/tables.ts", "sku: string | null", "sku: string");
+  run(service, "node_modules/.bin/prettier", "--write", "src/features/bookings");
   expect(attempt(service, JUST, ["check"]).output).toMatch(
     /Bookings\.sku: it may be null.*Bookings\.starts: it is date, not Date.*Bookings\.stars: there is no such column/s,
   );

@@ -53,9 +53,16 @@ test("Swagger 2, OpenAPI 3.0 and OpenAPI 3.1 give one contract for one API", asy
   expect(others).toEqual([first, first]);
 });
 
+test("a peer's optional list may be null", async () => {
+  const schema = { type: "object", properties: { tags: { type: "array", items: {} } } };
+  expect((await sourceOf(answering("3.1.0", schema))).source).toContain(
+    "c.optional(c.nullable(c.array",
+  );
+});
+
 test.each([
   [{ name: "package" }, [], "not OpenAPI 3.0"],
-  [answering("3.1.0", {}), ["getB"], "no operation getB. The closest are: getA"],
+  [answering("3.1.0", {}), ["getB"], "no operation getB. Those that it has include: getA"],
 ])("%j with only %j is refused with the cause", async (document, only, cause) => {
   await expect(sourceOf(document, only)).rejects.toThrow(cause);
 });
@@ -84,7 +91,7 @@ describe("in a service", () => {
 
   test("a document is served as it says, and what is left out is named", () => {
     expect(just(service, "feature", "zoos", "--from", ZOO)).toMatch(
-      /3 endpoints under \/api.*POST \/animals: .*xml is left out.*nothing checks key with oauth.*GET \/report: left out, since .*XML/s,
+      /4 endpoints under \/api.*POST \/animals: .*xml is left out.*nothing checks key with oauth.*GET \/report: left out, since .*XML/s,
     );
     cpSync("test/template/fixtures/zoo.txt", join(service, "test/zoos.test.ts"));
     just(service, "test", "zoos");
@@ -93,7 +100,10 @@ describe("in a service", () => {
   test("a refresh says what changed, leaves the owner's code, and the compiler shows what broke", () => {
     const copy = tempDir();
     cpSync(ZOO, join(copy, "zoo.yaml"));
-    just(service, "peer", "park", "--from", join(copy, "zoo.yaml"), "--only", "addAnimal");
+    const args = ["--from", join(copy, "zoo.yaml"), "--only", "addAnimal,putKeeper"];
+    expect(just(service, "peer", "park", ...args)).toMatch(
+      /^ {2}PUT \/keepers.*: these credentials are not/m,
+    );
     const own = `import { Unrecognized } from "../../peer";
 import type { Animal } from "../../peers/park/contract";
 
@@ -105,7 +115,8 @@ export const nameOf = (animal: Animal): string =>
     commit(service);
 
     edit(copy, "zoo.yaml", /\[id, name\](.*?)name:/s, "[id, title]$1title:");
-    expect(just(service, "peer", "park")).toMatch(/\.name is gone.*\.title is new/s);
+    edit(copy, "zoo.yaml", "/api", "/v2");
+    expect(just(service, "peer", "park")).toMatch(/\.name is gone.*\.title is new.*end in "\/v2"/s);
     expect(run(service, "git", "status", "--porcelain")).toBe("M src/peers/park/contract.ts");
     expect(attempt(service, "node_modules/.bin/tsc", []).output).toMatch(
       /^src\/features\/zoos\/names\.ts.*Property 'name' does not exist/,

@@ -127,5 +127,5 @@ test("a database made before a removal still opens, and adding the part back fin
   just(service, "add", "tracking", "menus");
   expect(migrate()).not.toContain('"migrated"');
   run(service, "git", "add", "--all");
-  expect(run(service, "git", "diff", "--name-only", start)).toBe("");
+  expect(run(service, "git", "diff", "--name-only", start)).toBe("accepted-breaks.txt");
 });

@@ -65,5 +65,5 @@ test("the recipes work as written, on the tutorial's service", async () => {
   edit(service, "src/init/env.ts", "} satisfies", required);
   cpSync("test/template/fixtures/recipes.txt", join(service, "test/recipes.test.ts"));
   for (const recipe of ["fix", "generate", "check", "breaking"]) just(service, recipe);
-  just(service, "test", "recipes|books|borrowing");
+  just(service, "test", "recipes|books|borrowing|notices");
 });

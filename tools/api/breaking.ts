@@ -1,5 +1,5 @@
-import { appendFileSync, existsSync, readFileSync } from "node:fs";
-import { ACCEPTED, commitBefore, fileAt } from "../template/mainBranch";
+import { appendFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { ACCEPTED, commitBefore, fileAt, mainBranch } from "../template/mainBranch";
 import { Refusal } from "../template/system";
 import type { Tree } from "../template/tree";
 import { breaksInAsyncApi, breaksInOpenApi } from "./compare/documents";
@@ -27,12 +27,16 @@ const acceptance = (base: string | undefined): ((place: string) => boolean) => {
   const old = linesIn(fileAt(base, ACCEPTED));
   const places = linesIn(acceptedNow())
     .filter((line) => !old.includes(line))
-    .flatMap((line) => /^(\S+ .+?) ?: \S/.exec(line)?.[1] ?? []);
+    .flatMap((line) => (/^(\S+ .+?) ?: \S/.exec(line) ?? /^(\S+ .+):\S/.exec(line))?.[1] ?? []);
   return (place) => places.some((start) => `${place} `.startsWith(`${start} `));
 };
 
 /** `documents` describe the code as it is now, whether or not they have been generated since. */
 export const checkApi = async (documents: () => Promise<Tree>): Promise<void> => {
+  if (mainBranch() === undefined)
+    return console.log(
+      "There is no branch called main or master, and no origin/HEAD, to compare the API with.",
+    );
   const base = commitBefore();
   const hasBase = fileAt(base, "openapi.json") !== undefined;
   const breaks = hasBase && breaksSince(base, await documents());
@@ -54,14 +58,29 @@ export const checkApi = async (documents: () => Promise<Tree>): Promise<void> =>
   );
 };
 
+const REMOVED = ": removed on purpose, with ";
+
 /** Whoever removes a part by name intends its routes and events to go. */
-export const acceptRemoval = (before: Tree, after: Tree, reason: string): void => {
+export const acceptRemoval = (before: Tree, after: Tree, parts: readonly string[]): void => {
   const base = commitBefore();
   const earlier = new Set(breaksSince(base, before)?.map(({ at }) => at));
   const lines = (breaksSince(base, after) ?? [])
     .filter(({ at }) => !earlier.has(at))
-    .map(({ at }) => `${at}: ${reason}\n`);
+    .map(({ at }) => `${at}${REMOVED}${parts.join(" and ")}\n`);
   if (lines.length === 0) return;
   appendFileSync(ACCEPTED, (/(^|\n)$/.test(acceptedNow()) ? "" : "\n") + lines.join(""));
   console.log(`Its clients will break. ${ACCEPTED} now says that this is intended.`);
+};
+
+/** A route that is back needs no such line, which would hide any other break of it. */
+export const forgetRemoval = (after: Tree): void => {
+  const base = commitBefore();
+  const [old, gone] = [linesIn(fileAt(base, ACCEPTED)), breaksSince(base, after)];
+  const isStale = (line: string): boolean =>
+    line.includes(REMOVED) &&
+    !old.includes(line.trim()) &&
+    gone?.every(({ at }) => !line.startsWith(at + REMOVED)) === true;
+  const lines = acceptedNow().split("\n");
+  if (lines.some(isStale))
+    writeFileSync(ACCEPTED, lines.filter((line) => !isStale(line)).join("\n"));
 };

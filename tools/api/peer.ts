@@ -14,6 +14,7 @@ import {
   type Credentials,
   keyFor,
   kindFor,
+  meets,
   variablesOf,
   wirePeer,
 } from "./peerWiring";
@@ -37,7 +38,10 @@ const OPTIONS = {
 const HEADER = /^\/\/ `just peer .*\n\/\/ (\{.*\})\n\n/;
 
 /** The header of a contract says where it came from, and shows whether someone has edited it. */
-const recordIn = (path: string, text: string | undefined): { from?: string; only: string[] } => {
+const recordIn = (
+  path: string,
+  text: string | undefined,
+): { from?: string; only: string[]; base?: string; schemes?: string } => {
   if (text === undefined) return { only: [] };
   const record = new Node(JSON.parse(HEADER.exec(text)?.[1] ?? "{}"));
   if (record.get("checksum").text !== checksum(text.replace(HEADER, "")))
@@ -46,6 +50,8 @@ const recordIn = (path: string, text: string | undefined): { from?: string; only
     );
   return {
     from: record.get("from").text,
+    base: record.get("base").text,
+    schemes: record.get("schemes").text,
     only: record.get("only").items.flatMap(({ text: name }) => name ?? []),
   };
 };
@@ -78,6 +84,7 @@ const changesBetween = (before: string, after: string): string[] => {
     const [was, is] = [old.get(name), now.get(name)];
     if (!was || !is) return `${name} is ${was ? "gone" : "new"}`;
     const differing = [...was, ...is].filter((piece) => was.includes(piece) !== is.includes(piece));
+    if (differing.length === 0) return was.join() === is.join() ? [] : `${name} has another order`;
     const fields = [...new Set(differing.map((piece) => piece.split("\n")[0] ?? ""))];
     return fields
       .filter((field) => !fields.some((outer) => field.startsWith(`${outer}.`)))
@@ -116,29 +123,40 @@ export const addPeer = async (root: string, args: string[]): Promise<void> => {
 
   const document = await loadDocument(from);
   const has = (part: string): boolean => before.has(`src/${part}/index.ts`);
-  const { source, endpoints, notes } = importContract(document, { isPeer: true, only, has });
+  const { source, endpoints, ...imported } = importContract(document, { isPeer: true, only, has });
+  const notes = [...imported.notes];
   const code = fileOf(await formatChanges(before, new Map(before).set(path, source)), path);
-  const stamp = quote({ from: printable(from), only, checksum: checksum(code) });
+  const ways = endpoints.flatMap(({ operation }) => operation.security);
+  const base = prefixOf(document);
+  const schemes = [...new Set(ways.flat().map((each) => each.name))].sort().join(", ");
+  const stamp = quote({ from: printable(from), only, base, schemes, checksum: checksum(code) });
   const header = `// \`just peer ${name}\` writes this file again, so keep your own code out of it.\n// ${stamp}\n\n`;
   const written: Tree = new Map(before).set(path, header + code);
-  const checks = listed("Check these:", notes);
 
   if (isWired) {
     writeChanges(root, before, written);
+    if ((record.base ?? base) !== base)
+      notes.push(`Its URL must end in "${base}" now, and not in "${String(record.base)}".`);
+    if ((record.schemes ?? schemes) !== schemes)
+      notes.push(`Its security schemes are "${schemes}" now. Check its credentials in wire().`);
     const changes = changesBetween(before.get(path) ?? "", code);
     const news = listed(`Refreshed ${path}. Run tsc to see what these changes break:`, changes);
     return console.log(
-      [...(news.length > 0 ? news : [`Refreshed ${path}. No type has changed.`]), ...checks].join(
-        "\n",
-      ),
+      [
+        ...(news.length > 0 ? news : [`Refreshed ${path}. No type has changed.`]),
+        ...listed("Check these:", notes),
+      ].join("\n"),
     );
   }
 
-  const ways = endpoints.flatMap(({ operation }) => operation.security);
   const kind = values.credentials ?? kindFor(ways);
   const credentials =
     (kind === "key" ? keyFor(ways) : undefined) ?? kinds.get(kind) ?? CREDENTIALS.none;
-  const base = prefixOf(document);
+  const unmet = endpoints.filter(({ operation }) => !meets(kind, ways, operation.security));
+  if (unmet.length > 0)
+    notes.push(
+      `${unmet.map(({ place }) => place).join(", ")}: these credentials are not the ones that it asks for`,
+    );
   const variables = variablesOf(name, credentials).map(({ variable }) => variable);
   const taken = variables.find((variable) =>
     new RegExp(`\\b${variable}:`).test(fileOf(before, "src/init/env.ts")),
@@ -153,7 +171,7 @@ export const addPeer = async (root: string, args: string[]): Promise<void> => {
       `Wrote ${path}, with ${endpoints.length} endpoint${endpoints.length === 1 ? "" : "s"}, and wired the client \`${key}\`.`,
       `Its credentials are "${kind}"${values.credentials ? "" : ", by the document's security schemes"}. Its variables are ${variables.join(", ")}.`,
       `To call it in development, put a line such as this in .env: ${variables[0] ?? ""}=${example}${base}`,
-      ...checks,
+      ...listed("Check these:", notes),
     ].join("\n"),
   );
 };

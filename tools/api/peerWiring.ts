@@ -9,7 +9,7 @@ import {
 import { interfaceIn, nodesIn } from "../template/syntax";
 import type { Tree } from "../template/tree";
 import type { Requirement } from "./read/operations";
-import { takesToken } from "./write/security";
+import { isOneToken, takesToken } from "./write/security";
 import { quote } from "./write/text";
 
 /** One variable of a peer, and the member of its config that holds it. */
@@ -109,6 +109,21 @@ export const keyFor = (ways: readonly Requirement[]): Credentials | undefined =>
         )
       : [];
   })[0];
+
+/** Whether credentials of this kind are enough for one of an operation's ways in. */
+export const meets = (
+  kind: string,
+  all: readonly Requirement[],
+  own: readonly Requirement[],
+): boolean => {
+  const key = all.flat().find((one) => keyFor([[one]]));
+  const isMet = (way: Requirement): boolean => {
+    if (way.length === 0) return true;
+    if (kind === "key" && key) return way.length === 1 && way[0]?.name === key.name;
+    return kind !== "none" && isOneToken(way);
+  };
+  return own.length === 0 || own.some(isMet);
+};
 
 export const kindFor = (ways: readonly Requirement[]): keyof typeof CREDENTIALS => {
   if (ways.flat().some(({ scheme }) => takesToken(scheme))) return "client";

@@ -10,7 +10,7 @@ import { fileOf, mapFiles, type Tree, withJson, withoutFiles } from "./tree";
 const BAGGAGE = [
   /^(bench\/|\.ci\/|test\/template\/|docs\/(performance|tutorial)\.)/,
   // The rest of the commands come as one generated file. Slow tests import `postgres.ts`.
-  /^tools\/(?!(\.commands|build|bundle|dotenv|database\/postgres)\.\w+$)/,
+  /^tools\/(?!(\.commands|commandPackages|build|bundle|dotenv|database\/postgres)\.\w+$)/,
   /^test\/(auth\.callers\.test|express\.test|events\.asyncapi\.test|redaction\.test|slow\/auth\.test|fixtures\/auth\.provider)\./,
 ];
 const TEMPLATE_ONLY = /<!-- template -->[^]*?<!-- \/template -->\n*/g;
@@ -46,15 +46,10 @@ const withOwnersLicence = (tree: Tree): Tree => {
   return withJson(told, "package.json", { ...manifestOf(tree), license: "UNLICENSED" });
 };
 
-/** knip does not read the generated commands, so it is told what those use. */
-const withCommandsUnread = (tree: Tree): Tree =>
+/** What the generated commands import is out of knip's sight, so every tool that is left is an entry. */
+const withToolsAsEntries = (tree: Tree): Tree =>
   mapFiles(tree, /^knip\.json$/, (text) =>
-    text
-      .replace(/"tools\/\*\.ts",\s*"tools\/template\/index\.ts"/, '"tools/**/*.ts"')
-      .replace(
-        '"swagger-ui-dist"',
-        '"@scalar/openapi-upgrader", "pluralize", "@types/pluralize", "prettier", "yaml", $&',
-      ),
+    text.replace(/"tools\/\*\.ts",\s*"tools\/template\/index\.ts"/, '"tools/**/*.ts"'),
   );
 
 export const withoutBaggage = (template: Tree): Tree => {
@@ -66,7 +61,7 @@ export const withoutBaggage = (template: Tree): Tree => {
     recipes: ["new", "bench", "bench-events"],
     words: [],
   });
-  const tree = mapFiles(withCommandsUnread(pruned), /^Justfile$/, (text) =>
+  const tree = mapFiles(withToolsAsEntries(pruned), /^Justfile$/, (text) =>
     text.replaceAll(COMMANDS_SOURCE, COMMANDS),
   );
   const manifest = manifestOf(tree);

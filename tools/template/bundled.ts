@@ -5,15 +5,6 @@ import { join } from "node:path";
 export const COMMANDS = "tools/.commands.cjs";
 export const COMMANDS_SOURCE = "tools/cli.ts";
 
-/** What the commands need in any service. Those for the database use the packages of that part. */
-export const COMMAND_PACKAGES = [
-  "@scalar/openapi-upgrader",
-  "pluralize",
-  "prettier",
-  "typescript",
-  "yaml",
-];
-
 /** Node's arguments that run a command of the project in this directory. */
 export const commandIn = (directory: string, ...args: string[]): string[] => [
   "--import",

@@ -1,4 +1,4 @@
-import { acceptRemoval } from "../api/breaking";
+import { acceptRemoval, forgetRemoval } from "../api/breaking";
 import { readArguments } from "./arguments";
 import {
   applyWhole,
@@ -36,6 +36,8 @@ export const add = async (root: string, args: string[]): Promise<void> => {
   const added = onlyIn(renderings.next, renderings.base);
   if (added.length === 0) return console.log(`The service has ${named.join(", ")} already.`);
   await applyWhole(root, ours, renderings);
+  process.chdir(root);
+  forgetRemoval(readTree(root));
   console.log(`Added ${added.sort().join(", ")}. Run npm ci && just ci. ${REVIEW}`);
 };
 
@@ -92,7 +94,7 @@ export const remove = async (root: string, args: string[]): Promise<void> => {
     await applyWhole(root, ours, renderings, edited);
   else writeChanges(root, ours, await requireSound(root, ours, edited));
   process.chdir(root);
-  acceptRemoval(ours, readTree(root), `removed on purpose, with ${named.join(" and ")}`);
+  acceptRemoval(ours, readTree(root), named);
   console.log(
     `Removed ${[...named, ...dependents].join(", ")}. No stored data was touched. ${REVIEW}`,
   );

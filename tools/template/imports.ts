@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import ts from "typescript";
-import { COMMAND_PACKAGES, COMMANDS } from "./bundled";
+import { COMMANDS } from "./bundled";
 import type { Tree } from "./tree";
 
 export const isCode = (path: string): boolean => /\.[cm]?[jt]s$/.test(path) && path !== COMMANDS;
@@ -38,6 +38,5 @@ export const packagesIn = (tree: Tree): Set<string> =>
       .filter(([path]) => isCode(path))
       .flatMap(([, text]) =>
         specifiersIn(text).flatMap((specifier) => /^(@[^/]+\/)?\w[^/]*/.exec(specifier)?.[0] ?? []),
-      )
-      .concat(tree.has(COMMANDS) ? COMMAND_PACKAGES : []),
+      ),
   );

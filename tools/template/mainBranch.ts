@@ -10,7 +10,11 @@ export const mainBranch = (): string | undefined =>
 export const commitBefore = (): string | undefined => {
   const main = mainBranch();
   const fork = main && attempt(() => git(".", "merge-base", "HEAD", main));
-  if (!fork || fork !== git(".", "rev-parse", "HEAD") || git(".", "status", "--porcelain", "src"))
+  if (
+    !fork ||
+    fork !== git(".", "rev-parse", "HEAD") ||
+    git(".", "status", "--porcelain", "--untracked-files=no", "src")
+  )
     return fork;
   return attempt(() => git(".", "rev-parse", "--verify", "--quiet", "HEAD^"));
 };

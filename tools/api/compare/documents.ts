@@ -8,8 +8,8 @@ import {
   type Requirement,
 } from "../read/operations";
 import { shapeReader } from "../read/schemas";
-import type { Direction, Shape } from "../read/Shape";
-import { type Break, shapeComparer } from "./shapes";
+import { type Direction, type Shape, unnamed } from "../read/Shape";
+import { type Break, otherDefault, shapeComparer } from "./shapes";
 
 const silent = (): void => undefined;
 const at = (place: string, breaks: readonly Break[]): Break[] =>
@@ -23,6 +23,17 @@ const contents = (direction: Direction, before: Content, after: Content): Break[
       ? shapeComparer(direction)(shape(), changed())
       : broken("", `it is no longer ${type}`);
   });
+
+/** A parameter is text, so one value is also a list of one, and free text takes any value. */
+const asText = (before: Shape, after: Shape): Break[] => {
+  const [was, is] = [unnamed(before), unnamed(after)];
+  if (was.kind === "array") return shapeComparer("in")(before, after);
+  if (is.kind === "array" && (is.min ?? 0) <= 1) return asText(before, is.item);
+  const isFree =
+    is.kind === "string" &&
+    [is.min, is.max, is.format, is.patterns[0]].every((rule) => rule === undefined);
+  return isFree ? [] : shapeComparer("in")(before, after);
+};
 
 const parameters = (
   before: readonly Parameter[],
@@ -45,7 +56,9 @@ const parameters = (
     if (is.required && !was?.required) return broken(where, "it is required now");
     if (was && (was.style !== is.style || was.explode !== is.explode))
       return broken(where, "its style has changed");
-    return was ? at(where, shapeComparer("in")(was.shape, is.shape)) : [];
+    if (!was) return [];
+    const harm = otherDefault(was.shape, is.shape);
+    return harm ? broken(where, harm) : at(where, asText(was.shape, is.shape));
   });
 };
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import {
   type Bounds,
   type Direction,
@@ -31,6 +32,11 @@ const narrowed = (before: Bounds, after: Bounds): string | false =>
   ((after.min ?? -Infinity) > (before.min ?? -Infinity) &&
     `its minimum is now ${String(after.min)}`) ||
   ((after.max ?? Infinity) < (before.max ?? Infinity) && `its maximum is now ${String(after.max)}`);
+
+export const otherDefault = (before: Shape, after: Shape): string | false =>
+  before.fallback !== undefined &&
+  !isDeepStrictEqual(before.fallback, after.fallback) &&
+  "its default has changed";
 
 /** What is sent to us must all still be taken. */
 const scalarIn = (before: Plain, after: Plain): Break[] => {
@@ -75,14 +81,24 @@ const scalarIn = (before: Plain, after: Plain): Break[] => {
   );
 };
 
+/** A value that goes while another comes has been renamed, and its readers still look for the old one. */
+const renamed = (before: Plain, after: Plain): string | false => {
+  if (before.kind !== "enum" || after.kind !== "enum") return false;
+  const lost = before.values.filter((value) => !after.values.includes(value));
+  const hasNew = after.values.some((value) => !before.values.includes(value));
+  return lost.length > 0 && hasNew && `other values have replaced ${JSON.stringify(lost)}`;
+};
+
+const isWhole = (shape: Plain): boolean =>
+  shape.kind === "enum"
+    ? shape.values.every(Number.isInteger)
+    : shape.kind === "number" && shape.isInteger;
+
 /** A reader is tolerant of new values and looser limits, but relies on the type and the format. */
 const scalarOut = (before: Plain, after: Plain): Break[] =>
   here(
-    before.kind === "number" &&
-      before.isInteger &&
-      after.kind === "number" &&
-      !after.isInteger &&
-      "it may have a fraction now",
+    renamed(before, after),
+    isWhole(before) && !isWhole(after) && "it may have a fraction now",
     before.kind === "string" &&
       before.format !== undefined &&
       (after.kind !== "string" || after.format !== before.format) &&
@@ -104,12 +120,17 @@ export const shapeComparer = (direction: Direction): ((before: Shape, after: Sha
         ? here(
             is?.required === true && !was?.required && "it is required now",
             !is && after.rest === "refused" && "it is refused now",
+            was !== undefined && is?.required === false && otherDefault(was.shape, is.shape),
           )
         : here(
             !is && "it is gone",
             was?.required === true && is?.required === false && "it may be absent now",
           );
-      return under(name, [...harms, ...(was && is ? compare(was.shape, is.shape) : [])]);
+      // Before a map had this field, its key took what any other key does.
+      const old =
+        was?.shape ??
+        (typeof before.rest === "object" && before.rest.kind !== "any" ? before.rest : undefined);
+      return under(name, [...harms, ...(old && is ? compare(old, is.shape) : [])]);
     });
     if (typeof before.rest === "object" && typeof after.rest === "object")
       return [
@@ -180,7 +201,11 @@ export const shapeComparer = (direction: Direction): ((before: Shape, after: Sha
     // A reader of a union expects new members. One has changed only if an old member has no match either.
     if (before.length > 1 && ofOld.every((breaks) => breaks?.length === 0)) return [];
     const isReplaced = before.length === 1 || ofOld.includes(undefined);
-    return ofNew.flatMap((breaks) => breaks ?? here(isReplaced && "it has another form now"));
+    return [
+      ...ofNew.flatMap((breaks) => breaks ?? here(isReplaced && "it has another form now")),
+      // With no tag, a changed member may pass for another, so each old one is checked too.
+      ...(tag === undefined ? ofOld.flatMap((breaks) => breaks ?? []) : []),
+    ];
   };
 
   const compare = (given: Shape, changed: Shape): Break[] => {

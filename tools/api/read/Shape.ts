@@ -53,7 +53,7 @@ export type Kind =
       /** The named objects that its `allOf` builds on. */
       readonly bases: readonly Definition[];
     } & Bounds)
-  | { readonly kind: "union"; readonly members: readonly Shape[] };
+  | { readonly kind: "union"; readonly members: readonly Shape[]; readonly isExclusive?: boolean };
 
 export type Shape = Kind & {
   readonly nullable?: boolean;

@@ -13,6 +13,17 @@ const mappingOf = (parent: Node): [string, Node][] =>
       return target.exists ? [[value, target]] : [];
     });
 
+/** The schema that has a union's discriminator. Spring puts it on the base that the members share. */
+export const taggedBy = (union: Node, members: readonly Node[]): Node => {
+  const isBase = ({ value }: Node): boolean =>
+    members.every(
+      (member) =>
+        targetOf(member)?.value !== value && flatten([member]).some((each) => each.value === value),
+    );
+  const candidates = [union, ...flatten(members.slice(0, 1)).filter(isBase)];
+  return candidates.find((schema) => schema.get("discriminator").exists) ?? union;
+};
+
 /** One schema for each tag, so that the same member with the same tag is recognised when it recurs. */
 const pins = new Map<string, Node>();
 

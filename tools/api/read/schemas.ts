@@ -1,5 +1,5 @@
 import { allowsNull, choicesIn, flatten, hasRules, soleTarget, targetOf } from "./conjunction";
-import { heirsOf, pinFor } from "./discriminator";
+import { heirsOf, pinFor, taggedBy } from "./discriminator";
 import {
   boundsOf,
   firstOf,
@@ -138,9 +138,9 @@ export const shapeReader = (note: Note): ReadShape => {
         hasRules(schema) ||
         choicesIn(schema).some((other) => other[0]?.value !== members[0]?.value),
     );
-    const types = typesOf(all);
+    const [types, tagged] = [typesOf(all), taggedBy(parent, members)];
     const shapes = members.flatMap((member) => {
-      const [own, pin] = [flatten([member]), pinFor(parent, member, members)];
+      const [own, pin] = [flatten([member]), pinFor(tagged, member, members)];
       if (types && typesOf(flatten([...all, member]))?.length === 0) return [];
       const isTyped =
         !types || own.some((schema) => typesIn(schema).length > 0 || choicesIn(schema).length > 0);
@@ -148,7 +148,9 @@ export const shapeReader = (note: Note): ReadShape => {
         isTyped && rules.every((rule) => own.some(({ value }) => value === rule.value));
       return [standsAlone ? read(member, ...pin) : combined([member, ...all, ...pin])];
     });
-    return unionOf(shapes);
+    const union = unionOf(shapes);
+    const isExclusive = parent.get("oneOf").items[0]?.value === members[0]?.value;
+    return union.kind === "union" ? { ...union, isExclusive } : union;
   };
 
   const plainKindOf = (all: readonly Node[], at: string): Shape => {

@@ -34,6 +34,8 @@ export interface CodecSettings {
   /** A peer checks its own rules, and may loosen them. So its codecs have only the types. */
   readonly isPeer: boolean;
   readonly note: Note;
+  /** What a PATCH sends, where a default would overwrite a value that the client left alone. */
+  readonly patched: ReadonlySet<Shape>;
   readonly name: (wish: string, fallbackPrefix: string) => string;
   /** The name of a served schema in our own OpenAPI. */
   readonly componentName: (name: string) => string;
@@ -55,6 +57,20 @@ const typeSource = ({ type }: Source): string => {
   return type.includes("unknown")
     ? "unknown"
     : [...new Set(type)].filter((member) => !isAbsorbed(member)).join(" | ");
+};
+
+/** Go, among others, sends null for a list or a map that has nothing in it. */
+const withNullIfEmpty = (shape: Shape): Shape => {
+  const plain = unnamed(shape);
+  const isMap = plain.kind === "object" && plain.fields.length === 0;
+  return plain.kind === "array" || isMap ? { ...shape, nullable: true } : shape;
+};
+
+/** Whether one value might fit two members. */
+const mayOverlap = (union: Shape): boolean => {
+  const members = membersOf(union);
+  const kinds = members.map(({ kind }) => kind).filter((kind) => kind !== "enum");
+  return tagOf(members) === undefined && new Set(kinds).size < kinds.length;
 };
 
 /** The fields that tell the members of a union apart. They stay exact even in a peer's response. */
@@ -80,7 +96,7 @@ const tagsIn = (shapes: readonly Shape[]): Set<Field> =>
 /** `roots` are all the shapes that will be asked for. */
 export const codecWriter = (
   roots: readonly { shape: Shape; direction: Direction }[],
-  { isPeer, note, name, componentName }: CodecSettings,
+  { isPeer, note, patched, name, componentName }: CodecSettings,
 ): Codecs => {
   const variants = variantsOf(roots);
   const tags = tagsIn(reachedFrom(roots.map(({ shape }) => shape)));
@@ -99,7 +115,8 @@ export const codecWriter = (
     place: Place,
     wrap?: (code: string) => string,
   ): Source & { isOptional: boolean } => {
-    const { shape, required } = field;
+    const { required } = field;
+    const shape = place.isTolerant && !required ? withNullIfEmpty(field.shape) : field.shape;
     const source = use(shape, { ...place, at: `${place.at}/${field.name}` }, tags.has(field), wrap);
     if (required) {
       const mayBeAbsent = !isPeer && unnamed(shape).kind === "any";
@@ -110,7 +127,7 @@ export const codecWriter = (
       };
     }
     const hasDefault = !isPeer && shape.fallback !== undefined;
-    if (hasDefault && fits(shape, shape.fallback))
+    if (hasDefault && !patched.has(shape) && fits(shape, shape.fallback))
       return {
         ...source,
         code: `c.withDefault(${source.code}, ${quote(shape.fallback)})`,
@@ -159,7 +176,11 @@ export const codecWriter = (
       shape.keys && !isPeer && /^(string|enum)$/.test(shape.keys.kind)
         ? plain(shape.keys, place).code
         : "c.string()";
-    if (fields.length === 0)
+    // A field of the other direction must not come back as one of the other keys.
+    const hidden = shape.fields.flatMap(({ name: field, only = place.direction }) =>
+      only === place.direction ? [] : field,
+    );
+    if (shape.fields.length === 0)
       return sized({
         code: `c.record(${keys}, ${rest.code})`,
         type: [`{ [key: string]: ${typeSource(rest)} }`],
@@ -170,8 +191,8 @@ export const codecWriter = (
       type: fields.some(({ isOptional }) => isOptional) ? [...values, "undefined"] : values,
     });
     return sized({
-      code: `c.withRest(${code}, ${rest.code})`,
-      type: [`{\n${members.join(";\n")}; [key: string]: ${anyValue} }`],
+      code: `c.withRest(${code}, ${rest.code}, ${hidden.length > 0 ? quote(hidden) : ""})`,
+      type: [`{\n${[...members, `[key: string]: ${anyValue}`].join(";\n")} }`],
     });
   };
 
@@ -226,6 +247,8 @@ export const codecWriter = (
       case "object":
         return objectSource(shape, place);
       case "union": {
+        if (shape.isExclusive && mayOverlap(shape))
+          note(place.at, "a value that fits several members of its oneOf is not refused", true);
         const members = shape.members.map((member) => use(member, place, true));
         const codes = [...new Set(members.map(({ code }) => code))];
         return { code: `c.union([${codes.join()}])`, type: members.flatMap(({ type }) => type) };

@@ -4,12 +4,13 @@ import { listed } from "../../template/system";
 import { type Node, Unsupported } from "../read/Node";
 import { type Entry, entriesOf, type Operation, readOperation } from "../read/operations";
 import { type Note, shapeReader } from "../read/schemas";
+import { reachedFrom } from "../read/Shape";
 import { codecWriter } from "./codecs";
 import type { Piece } from "./piece";
 import { bodyPiece, parametersPiece } from "./request";
 import { responsePiece } from "./response";
 import { HELPERS } from "./scalars";
-import { type Guard, guardOf } from "./security";
+import { type Guard, guardOf, tokenSchemeOf } from "./security";
 import { camel, literal, namer, quote } from "./text";
 
 export interface Settings {
@@ -55,7 +56,7 @@ const chosen = (entries: readonly Entry[], only: readonly string[]): Entry[] => 
       .sort((a, b) => score(b) - score(a))
       .slice(0, 8);
     refuse(
-      `The document has no operation ${missing.join(", ")}. The closest are: ${closest.join(", ")}.`,
+      `The document has no operation ${missing.join(", ")}. Those that it has include: ${closest.join(", ")}.`,
     );
   }
   return entries.filter((entry) => only.length === 0 || only.some((name) => isCalled(entry, name)));
@@ -80,6 +81,9 @@ export const importContract = (document: Node, settings: Settings): Imported => 
   const [read, name] = [shapeReader(note), namer()];
   if (document.get("webhooks").keys.length > 0) note("#/webhooks", "webhooks are left out");
 
+  const entries = chosen(entriesOf(document, note), settings.only);
+  const tokenScheme = tokenSchemeOf(document, entries);
+
   const plan = (
     entry: Entry,
   ): { entry: Entry; operation: Operation; guard?: Guard; pieces: Piece[] } => {
@@ -92,7 +96,7 @@ export const importContract = (document: Node, settings: Settings): Imported => 
       note: (text: string, isRule?: boolean) => void pending.push([place, text, isRule]),
     };
     const operation = readOperation(entry, read);
-    const guard = guardOf(operation.security, isPeer);
+    const guard = guardOf(operation.security, isPeer, tokenScheme);
     const pieces = [
       parametersPiece(path, operation, context),
       bodyPiece(method, operation, context),
@@ -120,7 +124,7 @@ export const importContract = (document: Node, settings: Settings): Imported => 
     return { entry, operation, guard, pieces };
   };
 
-  const plans = chosen(entriesOf(document, note), settings.only).flatMap((entry) => {
+  const plans = entries.flatMap((entry) => {
     try {
       return [plan(entry)];
     } catch (error) {
@@ -138,6 +142,10 @@ export const importContract = (document: Node, settings: Settings): Imported => 
     );
 
   const pieces = plans.flatMap((each) => each.pieces);
+  const patches = plans.flatMap(({ entry, pieces: [, body] }) =>
+    entry.method === "patch" ? (body?.inputs ?? []) : [],
+  );
+  const patched = new Set(reachedFrom(patches));
   const codecs = codecWriter(
     [
       ...pieces.flatMap(({ outputs = [] }) =>
@@ -147,7 +155,7 @@ export const importContract = (document: Node, settings: Settings): Imported => 
         inputs.map((shape) => ({ shape, direction: "in" as const })),
       ),
     ],
-    { isPeer, note, name, componentName },
+    { isPeer, note, patched, name, componentName },
   );
 
   const callers = new Map<string, string>();

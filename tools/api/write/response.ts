@@ -1,6 +1,6 @@
 import { Unsupported } from "../read/Node";
 import type { Answer, Operation } from "../read/operations";
-import type { Shape } from "../read/Shape";
+import { type Shape, unnamed } from "../read/Shape";
 import type { Codecs } from "./codecs";
 import type { Context, Piece } from "./piece";
 import { chooseType, isBinary, isJson } from "./request";
@@ -27,6 +27,8 @@ const bodyOf = (status: string, { content }: Answer, context: Context): Body => 
       needs: "media",
       write: () => (type === "*/*" ? "download" : `stream(${quote(type)})`),
     };
+  if (type === "*/*" && unnamed(shape).kind === "string")
+    context.note(`its ${status} answer names no media type, and is taken to be a JSON string`);
   const isUsual =
     type === "application/json" ||
     type.includes("*") ||

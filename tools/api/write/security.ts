@@ -1,5 +1,5 @@
 import type { Node } from "../read/Node";
-import type { Requirement } from "../read/operations";
+import type { Entry, Requirement } from "../read/operations";
 import { camel, literal, quote } from "./text";
 
 export const takesToken = (scheme: Node): boolean =>
@@ -7,8 +7,23 @@ export const takesToken = (scheme: Node): boolean =>
   /^bearer$/i.test(scheme.get("scheme").text ?? "");
 
 /** One request has one bearer token, so a requirement that needs two schemes is never met by a token alone. */
-const isToken = ([first, ...more]: Requirement): boolean =>
+export const isOneToken = ([first, ...more]: Requirement): boolean =>
   first !== undefined && takesToken(first.scheme) && more.length === 0;
+
+/** A service trusts one issuer, so of several schemes for tokens it checks the one that most operations name. */
+export const tokenSchemeOf = (document: Node, entries: readonly Entry[]): string | undefined => {
+  const schemes = document.get("components").get("securitySchemes");
+  const named = entries
+    .flatMap(({ node }) => (node.get("security").exists ? node : document).get("security").items)
+    .flatMap(({ keys }) => keys);
+  const uses = (name: string): number => named.filter((each) => each === name).length;
+  return schemes.entries
+    .flatMap(([name, scheme]) => {
+      const reference = scheme.get("$ref").text;
+      return takesToken((reference !== undefined && scheme.find(reference)) || scheme) ? name : [];
+    })
+    .sort((a, b) => uses(b) - uses(a))[0];
+};
 
 export interface Guard {
   /** The key of the declaration. */
@@ -24,7 +39,13 @@ export interface Guard {
 }
 
 /** Never lets in a caller whom the requirements keep out. */
-export const guardOf = (security: readonly Requirement[], isPeer: boolean): Guard | undefined => {
+export const guardOf = (
+  security: readonly Requirement[],
+  isPeer: boolean,
+  tokenScheme: string | undefined,
+): Guard | undefined => {
+  const isToken = (way: Requirement): boolean =>
+    isOneToken(way) && (isPeer || way[0]?.name === tokenScheme);
   const ways = security.filter((requirement) => requirement.length > 0);
   if (ways.length === 0) return undefined;
   const isOptional = ways.length < security.length;

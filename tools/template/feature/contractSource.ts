@@ -106,7 +106,7 @@ export const create${Thing} = endpoint({
 });
 
 export const list${Things} = endpoint({
-  method: "get", path: "/${path}", summary: "List every ${noun}", ${read} query: list, unknownQuery: "refuse", response: ${page},
+  method: "get", path: "/${path}", summary: "List every ${noun}${when(confinedIn(model).length > 0, " that the caller may reach")}", ${read} query: list, unknownQuery: "refuse", response: ${page},
 });
 
 export const get${Thing} = endpoint({ ...one, method: "get", summary: "Read one ${noun}", ${read} response: ${Thing} });

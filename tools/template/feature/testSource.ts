@@ -33,7 +33,7 @@ const stranger = (plan: Plan, other: NonNullable<Examples["other"]>): string => 
   );
   return `
 
-  // Another caller can neither see it, change it nor point at it.${rowsBefore(other)}
+  // Another caller cannot reach it.${rowsBefore(other)}
   const other = ${tokenFor(plan, other)};
   expect((await service.get("/${plan.path}"${options("other")})).body.items).toEqual([]);
   expect((await service.get(path${options("other")})).status).toBe(404);
