@@ -30,6 +30,11 @@ const zones = [
     from: `src/${part}/internal`,
     message: "What is in internal/ may change in any update. Import from the folder's index.",
   })),
+  {
+    target: above.flat().map((name) => `src/${name}`),
+    from: ["conditions", "guard", "line", "room"].map((name) => `src/http/serve/${name}.ts`),
+    message: "This file may change in any update. Import from src/http.",
+  },
   ...inside("features").map((name) => ({
     target: `src/features/${name}`,
     from: "src/features",
@@ -106,7 +111,7 @@ export default defineConfig(
       "no-restricted-syntax": [
         "error",
         {
-          // The callback of `query` is plain Kysely, and `query` catches what it throws.
+          // A repository's `query` takes an async callback, and catches what that throws.
           selector:
             ":matches(:function[async=true], AwaitExpression, ThrowStatement, TryStatement):not(CallExpression[callee.name='query'] *)",
           message:

@@ -3,10 +3,10 @@ import type { Consumer, Message } from "@platformatic/kafka";
 import { logging } from "../logging";
 import { type Inbox, receive } from "./inbox";
 import { pause, persistently } from "./kafka";
-import { countPartitions } from "./offsets";
-import { chunksOf, commit, openStream } from "./stream";
+import { countPartitions } from "./internal/offsets";
+import { chunksOf, commit, openStream } from "./internal/stream";
 
-export { replay } from "./replay";
+export { replay } from "./internal/replay";
 
 const COUNT_PARTITIONS_EVERY_MS = 5000;
 

@@ -7,9 +7,9 @@ import { consume, replay } from "./consumer";
 import type { Declared, EventType } from "./event";
 import { expireInbox, type Handler, type Inbox, toHandler } from "./inbox";
 import { type EventsConfig, type Kafka, openKafka, pause, persistently, reasonOf } from "./kafka";
-import { lagReader } from "./offsets";
+import { lagReader } from "./internal/offsets";
 import { type Backlog, backlogOf, relay, retryRefused, store } from "./outbox";
-import { describeReplay } from "./replay";
+import { describeReplay } from "./internal/replay";
 
 /** On a transaction's session, the event exists only if the transaction commits. */
 export type Publish<A> = (session: Session) => (data: A) => Result<unknown>;

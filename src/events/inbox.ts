@@ -8,7 +8,7 @@ import * as c from "../codec";
 import { type Database, queriesOn, type Session } from "../database";
 import { type AppError, type Result, UnprocessableError } from "../errors";
 import { logging, withContext } from "../logging";
-import { bury, headersOf } from "./deadLetters";
+import { bury, headersOf } from "./internal/deadLetters";
 import type { EventType } from "./event";
 import type { Kafka } from "./kafka";
 

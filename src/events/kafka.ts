@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Client from "@platformatic/kafka";
 import { logging, type Secret } from "../logging";
-import { assignToReaders } from "./assigner";
-import { reasonOf } from "./failures";
-import { sendWithinLimits } from "./send";
+import { assignToReaders } from "./internal/assigner";
+import { reasonOf } from "./internal/failures";
+import { sendWithinLimits } from "./internal/send";
 
-export { inTime, isNeverAccepted, reasonOf } from "./failures";
+export { inTime, isNeverAccepted, reasonOf } from "./internal/failures";
 
 export interface EventsConfig {
   /** Without them, nothing is published or consumed. */

@@ -7,7 +7,7 @@ import { InternalError, type Result } from "../errors";
 import { currentContext, logging } from "../logging";
 import type { EventType } from "./event";
 import { isNeverAccepted, type Kafka, pause, persistently, reasonOf } from "./kafka";
-import { BYTES_PER_MESSAGE, MAX_MESSAGES_BYTES } from "./send";
+import { BYTES_PER_MESSAGE, MAX_MESSAGES_BYTES } from "./internal/send";
 
 /** With its headers, an event of this size still fits in a request. */
 const MAX_BYTES = 900_000;

@@ -3,7 +3,7 @@ import type { PgBoss } from "pg-boss";
 import { type Database, reasonOf } from "../database";
 import { SetupError } from "../errors";
 import { logging } from "../logging";
-import { createBoss, install, isInstalled } from "./install";
+import { createBoss, install, isInstalled } from "./internal/install";
 
 export const DEAD_LETTERS = "dead-letters";
 

@@ -7,7 +7,7 @@ import { type AppError, InternalError, unwrap } from "../errors";
 import { logging } from "../logging";
 import { openBoss, startBoss } from "./boss";
 import { type Job, type ObserveRun, runJob, toEnvelope } from "./job";
-import { neglectCheck } from "./neglect";
+import { neglectCheck } from "./internal/neglect";
 import { RENEW_MS, renewSchedules } from "./schedules";
 import { startWorkers } from "./workers";
 

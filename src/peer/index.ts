@@ -1,6 +1,6 @@
-export { type ClientCredentials, clientCredentials } from "./clientCredentials";
+export { type ClientCredentials, clientCredentials } from "./internal/clientCredentials";
 export * from "./contract";
-export { callersToken, type Credentials, fixedKey, tokenFile } from "./credentials";
-export { fakePeer, on } from "./fake";
-export { createPeer, type Peer, type PeerConfig } from "./peer";
-export { PeerError } from "./PeerError";
+export { callersToken, type Credentials, fixedKey, tokenFile } from "./internal/credentials";
+export { fakePeer, on } from "./internal/fake";
+export { createPeer, type Peer, type PeerConfig } from "./internal/peer";
+export { PeerError } from "./internal/PeerError";

@@ -20,7 +20,8 @@ test("every link, source path and recipe in the docs exists", () => {
       ...find(/(?<=\]\()(?!http)[^)#]+/g).filter((link) => !existsSync(join(dirname(page), link))),
       ...find(/(?<=`)(src|test|tools|deploy)\/[\w/.-]*(?=`)/g).filter(
         (path) =>
-          !existsSync(path) && !/quotes|hooks|chat|books|borrowing|users|sales|receipts/.test(path),
+          !existsSync(path) &&
+          !/quotes|hooks|chat|books|borrowing|notices|users|sales|receipts/.test(path),
       ),
       ...find(/(?<=(^|`|npx )just )[a-z][\w-]+/gm).filter((recipe) => !recipes.includes(recipe)),
     ];

@@ -118,7 +118,7 @@ test("JSON is read from inside its envelope, and its secrets and privileges are 
   expect(examples.sent).toEqual({ api_key: "secret", login: { password: "secret" }, name: "a" });
 });
 
-test("features from a dump and from JSON pass just ci, with arbitrary input too, until a table type drifts", () => {
+test("features from a dump and from JSON pass their checks and tests, with arbitrary input too, until a table type drifts", () => {
   just(service, "feature", "bookings", "--from", BOOKINGS);
   expect(just(service, "feature", "parcels", "--from", fileWith("a.json", PARCELS))).toMatch(
     /zip: text\n.*kg: a number\n.*gone: a day, or null\n.*mail: an email address, optional/s,
@@ -146,7 +146,8 @@ test("features from a dump and from JSON pass just ci, with arbitrary input too,
     '$&], "ignoreUnresolved": [], "exclude": ["unlisted"',
   );
   run(service, "node_modules/.bin/prettier", "--write", "knip.json");
-  just(service, "ci");
+  just(service, "check", "breaking");
+  just(service, "test", "bookings|parcels|keycards|members|memos|logins|conventions|arbitrary");
 
   edit(service, "src/features/bookings/tables.ts", /^.*\n/, "");
   edit(

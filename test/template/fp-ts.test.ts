@@ -24,12 +24,14 @@ test.each(mistakes.slice(1))("the compiler says what the page says of %j", (mist
   expect(errorsIn(mistake)).toContain(mistake.split("// ")[1].trim());
 });
 
-test("lint names the cure for a task that is awaited, and for one that is dropped", () => {
+test("lint names the cure for a task that is awaited or dropped, and for an import of an internal file", () => {
   const copy = copyOfTemplate();
   mkdirSync(join(copy, "src/features/lesson"));
-  writeFileSync(join(copy, PATH), lessonWith(`${mistakes[0]}take(id);`));
+  const internals = 'import "../../peer/internal/peer";\nimport "../../http/serve/line";\n';
+  writeFileSync(join(copy, PATH), internals + lessonWith(`${mistakes[0]}take(id);`));
   const { output } = attempt(copy, "node_modules/.bin/eslint", [PATH]);
   expect(output.split(`${mistakes[0].split("// ")[1].trim()} Write \`await unwrap`)).toHaveLength(
     3,
   );
+  expect(output.match(/may change in any update/g)).toHaveLength(2);
 });

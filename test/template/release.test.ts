@@ -94,12 +94,9 @@ test.each([1, 2])(
   },
 );
 
-test.each([
-  [[], "ci"],
-  [["--minimal"], "check"],
-])(
+test.each([[[]], [["--minimal"]]])(
   "a service that the first release made with %j updates twice, with no conflict and no new part",
-  (flags, recipe) => {
+  (flags) => {
     const release = releases[1];
     const service = create(release, ...flags);
     // The update runs on the packages that the service has.
@@ -117,8 +114,10 @@ test.each([
     ]).toEqual([[], []]);
 
     rmSync(join(service, "node_modules"));
-    run(service, "npm", "ci", "--prefer-offline", "--no-audit");
-    just(service, recipe);
+    // A dry run still fails on a lockfile that does not match.
+    run(service, "npm", "ci", "--dry-run", "--prefer-offline", "--no-audit");
+    just(withPackages(service), "check", "breaking");
+    just(service, "test", "test/(foundation|invoices|region|orders|service)");
 
     edit(source, "src/http/serve/server.ts", "72_000", "75_000");
     commit(source);

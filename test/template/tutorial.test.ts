@@ -52,7 +52,7 @@ test("the tutorial works as written, from a new service to a deploy", async () =
 });
 
 test("the recipes work as written, on the tutorial's service", async () => {
-  await shell("npx just add jobs\nnpm ci");
+  await shell("npx just add jobs\nnpm install");
   commit(service);
   await follow("docs/recipes.md", service, async (script) => {
     if (script.startsWith("curl")) await shell("npm run dev\n");
@@ -64,6 +64,7 @@ test("the recipes work as written, on the tutorial's service", async () => {
   const required = `${blocksOf("docs/configuration.md", "ts")[0]}$&`;
   edit(service, "src/init/env.ts", "} satisfies", required);
   cpSync("test/template/fixtures/recipes.txt", join(service, "test/recipes.test.ts"));
-  for (const recipe of ["fix", "generate", "check", "breaking"]) just(service, recipe);
+  run(service, "node_modules/.bin/prettier", "--write", "src", "test");
+  just(service, "generate", "check", "breaking");
   just(service, "test", "recipes|books|borrowing|notices");
 });

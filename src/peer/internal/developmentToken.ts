@@ -6,7 +6,7 @@ import * as TE from "fp-ts/TaskEither";
 import { SignJWT } from "jose";
 import { name as ownName } from "../../../package.json";
 import type { UpstreamError } from "../../upstream";
-import { unsent } from "../credentials";
+import { unsent } from "./credentials";
 
 // A service that has no identity provider trusts tokens with this `kid`, signed with this file.
 const KEY_ID = "development-peer";

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
-import type { Database } from "../database";
-import { logging } from "../logging";
-import { DEAD_LETTERS } from "./boss";
+import type { Database } from "../../database";
+import { logging } from "../../logging";
+import { DEAD_LETTERS } from "../boss";
 import { schemaOf } from "./install";
 
 /** Gives a check that warns, once an hour, of each queue whose due jobs nobody takes. */

@@ -1,10 +1,10 @@
 import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
-import { type AnyArguments, type Arguments, type Reply, statusesOf, toRequest } from "../client";
-import { answerOf, type Endpoint, type ResponseOf, successStatus } from "../http";
-import type { Secret } from "../logging";
-import type { ConnectUpstream, UpstreamError, UpstreamRequest } from "../upstream";
+import { type AnyArguments, type Arguments, type Reply, statusesOf, toRequest } from "../../client";
+import { answerOf, type Endpoint, type ResponseOf, successStatus } from "../../http";
+import type { Secret } from "../../logging";
+import type { ConnectUpstream, UpstreamError, UpstreamRequest } from "../../upstream";
 import type { ClientCredentials } from "./clientCredentials";
 import { type Credentials, type Proof, unsent } from "./credentials";
 import { type Declared, PeerError } from "./PeerError";

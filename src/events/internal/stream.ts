@@ -1,8 +1,8 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import type { Consumer, Message, MessagesStream } from "@platformatic/kafka";
-import { propertyOf } from "../errors";
-import { logging } from "../logging";
-import { reasonOf } from "./kafka";
+import { propertyOf } from "../../errors";
+import { logging } from "../../logging";
+import { reasonOf } from "../kafka";
 
 export type Stream = MessagesStream<Buffer, Buffer, Buffer, Buffer>;
 

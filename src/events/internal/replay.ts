@@ -1,6 +1,6 @@
-import { logging } from "../logging";
-import { deadLettersOf, type Inbox, receive } from "./inbox";
-import { reasonOf } from "./kafka";
+import { logging } from "../../logging";
+import { deadLettersOf, type Inbox, receive } from "../inbox";
+import { reasonOf } from "../kafka";
 import { positionsIn } from "./offsets";
 import { chunksOf, commit, openStream } from "./stream";
 

@@ -1,5 +1,5 @@
 import type { Message } from "@platformatic/kafka";
-import { isNeverAccepted, type Kafka, reasonOf } from "./kafka";
+import { isNeverAccepted, type Kafka, reasonOf } from "../kafka";
 
 /** Brokers do not agree on how to refuse a compressed batch. */
 const REFUSES_GZIP = /UNSUPPORTED_|CORRUPT_MESSAGE|INVALID_REQUEST|POLICY_VIOLATION|UNKNOWN_SERVER/;

@@ -1,12 +1,12 @@
 import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
-import * as c from "../codec";
-import { accessOf, type Endpoint } from "../http";
-import { currentContext, type Secret, withContext } from "../logging";
-import { type Upstream, UpstreamError } from "../upstream";
+import * as c from "../../codec";
+import { accessOf, type Endpoint } from "../../http";
+import { currentContext, type Secret, withContext } from "../../logging";
+import { type Upstream, UpstreamError } from "../../upstream";
 import { asBearer, type Credentials, HEADER_TEXT, type Proof } from "./credentials";
-import { developmentToken } from "./internal/developmentToken";
+import { developmentToken } from "./developmentToken";
 
 export interface ClientCredentials {
   /** With none, a peer on this machine gets a development token. */

@@ -1,5 +1,5 @@
 import type { Consumer } from "@platformatic/kafka";
-import { inTime } from "./kafka";
+import { inTime } from "../kafka";
 
 /** Where a group stands in one partition. */
 export interface Position {

@@ -1,5 +1,5 @@
-import type { Endpoint, ResponseOf } from "../http";
-import { UpstreamError } from "../upstream";
+import type { Endpoint, ResponseOf } from "../../http";
+import { UpstreamError } from "../../upstream";
 
 type Digit = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9;
 type Numbers<Text> = Text extends `${infer N extends number}` ? N : never;

@@ -1,9 +1,9 @@
 import { readFile } from "node:fs/promises";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
-import type { Endpoint } from "../http";
-import { currentContext, type Secret } from "../logging";
-import { type ConnectUpstream, UpstreamError } from "../upstream";
+import type { Endpoint } from "../../http";
+import { currentContext, type Secret } from "../../logging";
+import { type ConnectUpstream, UpstreamError } from "../../upstream";
 
 /** What a request carries to say who calls. */
 export interface Proof {

@@ -1,7 +1,7 @@
 import * as E from "fp-ts/Either";
-import type { AnyArguments, Arguments } from "../client";
-import { type Endpoint, type ResponseOf, successStatus } from "../http";
-import { UpstreamError } from "../upstream";
+import type { AnyArguments, Arguments } from "../../client";
+import { type Endpoint, type ResponseOf, successStatus } from "../../http";
+import { UpstreamError } from "../../upstream";
 import { type Peer, peerOf } from "./peer";
 import { type Declared, PeerError } from "./PeerError";
 

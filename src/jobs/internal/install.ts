@@ -2,9 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import * as E from "fp-ts/Either";
 import { sql } from "kysely";
 import type { ConstructorOptions, PgBoss } from "pg-boss";
-import type { Database } from "../database";
-import { propertyOf } from "../errors";
-import { logging, withContext } from "../logging";
+import type { Database } from "../../database";
+import { propertyOf } from "../../errors";
+import { logging, withContext } from "../../logging";
 
 const POOL = { max: 2, connectionTimeoutMillis: 5000, keepAlive: true };
 

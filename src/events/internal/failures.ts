@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { isArray } from "../codec";
-import { propertyOf } from "../errors";
+import { isArray } from "../../codec";
+import { propertyOf } from "../../errors";
 
 const SILENCE_MS = 10_000;
 
