@@ -9,7 +9,9 @@ export interface Plan extends Names {
 
 /** Imports those of the names that the code goes on to use. */
 export const withImports = (code: string, imports: Readonly<Record<string, string>>): string => {
-  const tokens = new Set(code.replace(/"(\\.|[^"\\])*"/g, "").match(/(?<![.\w])\w+(?!\w|: )/g));
+  const tokens = new Set(
+    code.replace(/"(\\.|[^"\\])*"/g, "").match(/(?<![.\w$])\w+(?![\w$]|\??: )/g),
+  );
   const lines = Object.entries(imports).flatMap(([from, clause]) => {
     const used = clause.split(", ").filter((name) => tokens.has(name.split(" ").at(-1) ?? ""));
     if (used.length === 0) return [];
