@@ -26,8 +26,11 @@ export class Node {
       : undefined;
   }
 
+  /** Some generators write a limit in quotes. */
   get number(): number | undefined {
-    return typeof this.value === "number" && Number.isFinite(this.value) ? this.value : undefined;
+    const isQuoted = typeof this.value === "string" && /^-?\d+(\.\d+)?$/.test(this.value.trim());
+    const value = isQuoted ? Number(this.value) : this.value;
+    return typeof value === "number" && Number.isFinite(value) ? value : undefined;
   }
 
   get isTrue(): boolean {

@@ -27,6 +27,7 @@ const UNCHECKED = [
   "dependentSchemas",
   "patternProperties",
 ];
+const LIMIT = /^((min|max)(imum|Length|Items|Properties)|multipleOf)$/;
 /** Several unions in one `allOf` multiply. */
 const MAX_COMBINATIONS = 200;
 
@@ -198,7 +199,10 @@ export const shapeReader = (note: Note): ReadShape => {
             schema.at,
             `${reference} is not in the document and is not fetched, so any value is taken`,
           );
-        for (const keyword of UNCHECKED.filter((each) => schema.get(each).exists))
+        const isUnread = (keyword: string): boolean =>
+          UNCHECKED.includes(keyword) ||
+          (LIMIT.test(keyword) && schema.get(keyword).number === undefined);
+        for (const keyword of schema.keys.filter(isUnread))
           note(schema.at, `its ${keyword} is not checked`, true);
       }
       const has = (member: Node): boolean =>
