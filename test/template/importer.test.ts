@@ -91,7 +91,7 @@ describe("in a service", () => {
 
   test("a document is served as it says, and what is left out is named", () => {
     expect(just(service, "feature", "zoos", "--from", ZOO)).toMatch(
-      /4 endpoints under \/api.*POST \/animals: .*xml is left out.*nothing checks key with oauth.*GET \/report: left out, since .*XML.*maxLength is not checked/s,
+      /4 endpoints under \/api.*POST \/animals: .*xml is left out.*maxLength is not checked.*nothing checks key with oauth.*GET \/report: left out, since .*XML/s,
     );
     cpSync("test/template/fixtures/zoo.txt", join(service, "test/zoos.test.ts"));
     just(service, "test", "zoos");
