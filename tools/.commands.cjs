@@ -511,6 +511,11 @@ ${model.examples?roundTrip(plan,model.examples):list2}`;return withImports(code,
       union all select 'pg_type'::regclass, oid, typname from pg_type where typtype in ('e', 'd')
     ) as named (class, id, name)
     where pg_proc.oid > $2 and named.id > $2 and lower(name) = any(regexp_split_to_array(lower(prosrc), '\\W+'))
+    union all
+    -- Nor does it know of a sequence that a default names as text.
+    select 'pg_attrdef'::regclass, pg_attrdef.oid, 'pg_class'::regclass, pg_class.oid from pg_attrdef, pg_class
+    where pg_attrdef.oid > $2 and relkind = 'S'
+      and lower(relname) = any(regexp_split_to_array(lower(pg_get_expr(adbin, adrelid)), '\\W+'))
   ), needed (class, id) as (
     select 'pg_class'::regclass::oid, $1::regclass::oid
     union

@@ -87,6 +87,13 @@ test("a foreign key stays with its owner among rival columns, and read-only row 
   expect([isClosedToWrites, examples.sent]).toEqual([true, { projectId: 1, styleId: 1 }]);
 });
 
+test("a sequence that a default names as text comes along", async () => {
+  const text = `create sequence logs_seq; create sequence other_seq;
+    create table logs (id int primary key default nextval('logs_seq'::text), line text);`;
+  const { statements } = await modelOf(text, "logs");
+  expect(statements.join().match(/(?<=create sequence if not exists )\w+/g)).toEqual(["logs_seq"]);
+});
+
 test("a refusal writes nothing", () => {
   const args = ["feature", "logs", "--from", fileWith("a.json", '[\n{"a": 1},\n{"a": nope}\n]')];
   expect(attempt(service, JUST, args).output).toContain("Line 3: the file is not valid JSON");
