@@ -18,7 +18,7 @@ import {
 } from "../src/peer";
 import { upstreamConnector } from "../src/upstream";
 import { tempDir } from "./support/cleanup";
-import { replyJson, startFakeServer } from "./support/fakeServer";
+import { inTurn, replyJson, startFakeServer } from "./support/fakeServer";
 import { times, until } from "./support/until";
 
 const Invoice = c.object({
@@ -56,10 +56,6 @@ const answer =
   (body: unknown, status = 200) =>
   (_request, res) =>
     replyJson(res, body, status);
-const inTurn =
-  (...answers) =>
-  (request, res) =>
-    (answers.length > 1 ? answers.shift() : answers[0])(request, res);
 const hang = () => undefined;
 
 const setUp = async (respond = answer(OPEN), credentials = undefined, timeoutMs = 20_000) => {

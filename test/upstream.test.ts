@@ -1,7 +1,7 @@
 import * as c from "../src/codec";
 import { withContext } from "../src/logging";
 import { upstreamConnector } from "../src/upstream";
-import { replyJson, startFakeServer } from "./support/fakeServer";
+import { inTurn, replyJson, startFakeServer } from "./support/fakeServer";
 import { until } from "./support/until";
 
 const Reply = c.object({ n: c.integer() });
@@ -9,10 +9,6 @@ const answer =
   (status: number, headers = {}) =>
   (_request, res) =>
     replyJson(res, { n: 1, extra: 1 }, status, headers);
-const inTurn =
-  (...answers) =>
-  (request, res) =>
-    (answers.length > 1 ? answers.shift() : answers[0])(request, res);
 
 const setUp = async (respond, timeoutMs = 20_000) => {
   const server = await startFakeServer(respond);

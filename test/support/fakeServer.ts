@@ -28,3 +28,9 @@ export const replyJson = (res, body: unknown, status = 200, headers = {}) =>
   res
     .writeHead(status, { "content-type": "application/json", ...headers })
     .end(JSON.stringify(body));
+
+/** Gives each request the next answer, and every later request the last. */
+export const inTurn =
+  (...answers) =>
+  (request, res) =>
+    (answers.length > 1 ? answers.shift() : answers[0])(request, res);

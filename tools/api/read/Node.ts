@@ -1,4 +1,5 @@
 import { isArray, isRecord } from "../../../src/codec/Codec";
+import { pointerTo } from "../../../src/codec/decode";
 
 /** Something that the document says and the code cannot. The operation that has it is left out. */
 export class Unsupported extends Error {}
@@ -57,8 +58,7 @@ export class Node {
   get(key: string): Node {
     const { value } = this;
     const has = typeof value === "object" && value !== null && Object.hasOwn(value, key);
-    const step = key.replaceAll("~", "~0").replaceAll("/", "~1");
-    return new Node(has ? Reflect.get(value, key) : undefined, `${this.at}/${step}`, this.root);
+    return new Node(has ? Reflect.get(value, key) : undefined, this.at + pointerTo(key), this.root);
   }
 
   /** What a reference names. One to another file is never followed. */

@@ -156,7 +156,8 @@ export const codecWriter = (
     }, lines);
 
   const objectSource = (shape: ShapeOf<"object">, place: Place): Source & { lines?: string[] } => {
-    const fields = fieldsFor(shape, place.direction).map((field) => ({
+    const shown = fieldsFor(shape, place.direction);
+    const fields = shown.map((field) => ({
       name: key(field.name),
       ...fieldSource(field, place),
     }));
@@ -177,9 +178,9 @@ export const codecWriter = (
         ? plain(shape.keys, place).code
         : "c.string()";
     // A field of the other direction must not come back as one of the other keys.
-    const hidden = shape.fields.flatMap(({ name: field, only = place.direction }) =>
-      only === place.direction ? [] : field,
-    );
+    const hidden = shape.fields
+      .filter((field) => !shown.includes(field))
+      .map((field) => field.name);
     if (shape.fields.length === 0)
       return sized({
         code: `c.record(${keys}, ${rest.code})`,

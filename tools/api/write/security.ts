@@ -38,6 +38,8 @@ export interface Guard {
   readonly needsIdentify: boolean;
 }
 
+const componentKey = (name: string): string => name.replace(/[^\w.-]|^__proto__$/g, "_");
+
 /** Never lets in a caller whom the requirements keep out. */
 export const guardOf = (
   security: readonly Requirement[],
@@ -63,15 +65,9 @@ export const guardOf = (
       : { ...common, key: "caller", code: checked };
   }
 
-  const named = new Map(
-    ways.flat().map(({ name, scheme }) => [name.replace(/[^\w.-]|^__proto__$/g, "_"), scheme]),
-  );
+  const named = new Map(ways.flat().map(({ name, scheme }) => [componentKey(name), scheme]));
   const requirements = security.map((way) =>
-    literal(
-      Object.fromEntries(
-        way.map(({ name, scopes }) => [name.replace(/[^\w.-]|^__proto__$/g, "_"), quote(scopes)]),
-      ),
-    ),
+    literal(Object.fromEntries(way.map(({ name, scopes }) => [componentKey(name), quote(scopes)]))),
   );
   const identify = lists.length > 0 ? `${checked}.identify` : isOptional && "() => undefined";
   return {

@@ -62,7 +62,7 @@ const sourcesOf = async (plan: Plan): Promise<Record<string, string>> => ({
 const filesOf = ({ path }: Names, sources: Record<string, string>): Map<string, string> =>
   new Map(Object.entries(sources).map(([part, text]) => [`src/features/${path}/${part}.ts`, text]));
 
-const isDocument = (file: string): boolean =>
+const isOpenApi = (file: string): boolean =>
   isUrl(file) ||
   /\.ya?ml$/i.test(file) ||
   (!/\.sql$/i.test(file) && looksLikeApi(readUsersFile(file)));
@@ -142,7 +142,7 @@ export const addFeature = async (root: string, args: string[]): Promise<void> =>
   const before = readTree(root);
   const names = namesFor(before, name, values.singular);
   const { only } = values;
-  if (file && isDocument(file)) {
+  if (file && isOpenApi(file)) {
     const misplaced = Object.keys(values).find(
       (option) => !["from", "singular", "only"].includes(option),
     );
