@@ -41,7 +41,7 @@ export type ObjectCodec<F extends Fields> = Codec<Decoded<F>, Encoded<F>> & { fi
 
 /** Decodes and encodes the declared fields only. */
 export const object = <F extends Fields>(fields: F): ObjectCodec<F> => {
-  const entries: [string, AnyCodec][] = Object.entries(fields);
+  const entries = Object.entries<AnyCodec>(fields).map(([key, field]) => ({ key, field }));
   const allowed = entries.length === 0 ? "no fields" : `only ${Object.keys(fields).join(", ")}`;
 
   const validate: t.Validate<unknown, unknown> = (input, context) => {
@@ -49,7 +49,7 @@ export const object = <F extends Fields>(fields: F): ObjectCodec<F> => {
     const output: Record<string, unknown> = {};
     const errors: t.Errors = [];
     let known = 0;
-    for (const [key, field] of entries) {
+    for (const { key, field } of entries) {
       const isThere = Object.hasOwn(input, key);
       if (isThere) known++;
       const result = field.validate(isThere ? input[key] : undefined, context);
@@ -71,20 +71,21 @@ export const object = <F extends Fields>(fields: F): ObjectCodec<F> => {
   const codec = container<Decoded<F>, Encoded<F>>({
     name: "an object",
     fields,
-    is: (value) => isRecord(value) && entries.every(([key, field]) => field.is(value[key])),
+    is: (value) => isRecord(value) && entries.every(({ key, field }) => field.is(value[key])),
     validate,
     encode: (value) => {
       if (!isRecord(value)) throw new TypeError(`Cannot encode ${typeof value} as an object.`);
       const output: Record<string, unknown> = {};
-      for (const [key, field] of entries) {
-        if (value[key] !== undefined) output[key] = field.encode(value[key]);
+      for (const { key, field } of entries) {
+        const item = value[key];
+        if (item !== undefined) output[key] = field.encode(item);
       }
       return output;
     },
     schema: (schemaOf) => ({
       type: "object",
       properties: mapFields(fields, schemaOf),
-      required: entries.filter(([, field]) => !acceptsAbsence(field)).map(([key]) => key),
+      required: entries.filter(({ field }) => !acceptsAbsence(field)).map(({ key }) => key),
       additionalProperties: false,
     }),
     rebuild: (swap) => object(mapFields(fields, swap)),

@@ -80,28 +80,23 @@ export class Connection implements DatabaseConnection {
 
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const { sql, parameters } = query;
-    const runScript = async (text: string): Promise<Reply[]> => [await this.#run({ text })].flat();
     const values = parameters.some(Array.isArray)
-      ? await this.shared.toParameters(sql, parameters, runScript)
+      ? await this.shared.toParameters(sql, parameters, (text) => this.#runScript(text))
       : parameters.map(toText);
     if (isUnawaited(query) && this.#sendAhead(query, values)) return { rows: [] };
 
     const replies = await this.#runPrepared(sql, values);
     if (this.#transaction && setsSavepoint(replies)) this.#transaction.hasSavepoint = true;
     const reply = lastOf(replies);
-    const { readRows = rowReader() } = this.shared;
     try {
-      const reading = readRows(reply, async (text) => lastOf(await this.#run({ text })));
-      if (reading) await reading;
+      return {
+        // Kysely's own drivers also take the caller's word for the type of a row.
+        rows: (await this.#rowsOf(reply)) as Row[],
+        numAffectedRows: CHANGES_ROWS.test(reply.command) ? BigInt(reply.rowCount ?? 0) : undefined,
+      };
     } catch (error) {
       throw withSql(error, sql);
     }
-    const { rows, rowCount, command } = reply;
-    return {
-      // Kysely's own drivers also take the caller's word for the type of a row.
-      rows: rows as Row[],
-      numAffectedRows: CHANGES_ROWS.test(command) ? BigInt(rowCount ?? 0) : undefined,
-    };
   }
 
   streamQuery(): never {
@@ -111,6 +106,16 @@ export class Connection implements DatabaseConnection {
   release(): void {
     const isIdle = !this.#transaction && this.client.getTransactionStatus() === "I";
     this.client.release(this.#isLost || !isIdle);
+  }
+
+  #rowsOf(reply: Reply): ReturnType<ReadRows> {
+    const { readRows = rowReader() } = this.shared;
+    return readRows(reply, async (text) => lastOf(await this.#run({ text })));
+  }
+
+  async #runScript(text: string): Promise<{ rows: unknown[] }[]> {
+    const replies = [await this.#run({ text })].flat();
+    return Promise.all(replies.map(async (reply) => ({ rows: await this.#rowsOf(reply) })));
   }
 
   /** Says whether it did. */
@@ -203,7 +208,7 @@ export class Connection implements DatabaseConnection {
   async #send({ text, values, name }: Statement): Promise<Reply | Reply[]> {
     const startedAt = performance.now();
     try {
-      const reply = await this.client.query({ text, values, name, types: AS_TEXT });
+      const reply = await this.client.query({ text, values, name, ...AS_TEXT });
       logQuery(text, startedAt, lastOf(reply).rowCount, this.shared.slowQueryMs);
       return reply;
     } catch (error) {

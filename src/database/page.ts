@@ -70,9 +70,10 @@ export const toPage = <A>(
   keyOf: (row: A) => string | readonly string[],
 ): Page<A> => {
   const last = rows.length > limit ? rows[limit - 1] : undefined;
+  const keys = last === undefined ? undefined : keyOf(last);
   return {
     items: rows.slice(0, limit),
-    nextCursor: last === undefined ? null : toCursor([keyOf(last)].flat()),
+    nextCursor: keys === undefined ? null : toCursor(typeof keys === "string" ? [keys] : keys),
   };
 };
 

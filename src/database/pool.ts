@@ -19,24 +19,12 @@ export interface Pool {
 
 const REFUSED_AT_START_UP = /^(08P01|0A000)$/;
 
-/** What is written in one turn of the event loop leaves in one packet. */
+/** `pg` corks its socket round each statement. Uncorking late sends those of one tick in one packet. */
 class BatchingSocket extends Socket {
-  #isHolding = false;
-
-  override write(chunk: Uint8Array | string, ...rest: unknown[]): boolean {
-    if (!this.#isHolding) {
-      this.#isHolding = true;
-      this.cork();
-      setImmediate(() => {
-        this.#isHolding = false;
-        this.uncork();
-      });
-    }
-    return super.write(chunk, rest.find(isCallback));
+  override uncork(): void {
+    process.nextTick(() => super.uncork());
   }
 }
-
-const isCallback = (value: unknown): value is () => void => typeof value === "function";
 
 /** With no listener, the error of a connection that Postgres drops would end the process. */
 const open = (config: pg.PoolConfig): pg.Pool =>

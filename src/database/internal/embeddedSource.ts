@@ -23,8 +23,7 @@ const toReplies = (
   for (const message of all) {
     if (message instanceof kinds.DatabaseError) throw message;
     if (message instanceof kinds.RowDescriptionMessage) fields = message.fields;
-    if (message instanceof kinds.DataRowMessage)
-      rows.push(Object.fromEntries(fields.map(({ name }, at) => [name, message.fields[at]])));
+    if (message instanceof kinds.DataRowMessage) rows.push(message.fields);
     if (message instanceof kinds.CommandCompleteMessage) {
       const [, command = "", count] = /^(\w+).*?(\d+)?$/.exec(message.text) ?? [];
       replies.push({ command, rowCount: count === undefined ? null : Number(count), fields, rows });

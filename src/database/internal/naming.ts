@@ -61,10 +61,13 @@ export const namingOf = (names: Readonly<Record<string, string>>): Naming => {
   const transformer = new ToColumns(columns);
 
   const rename = (rows: Row[], nested: ReadonlySet<string> | undefined, path = ""): Row[] => {
-    const pairs = Object.keys(rows[0] ?? {}).map((key) => [key, fields.get(key) ?? key] as const);
+    const pairs = Object.keys(rows[0] ?? {}).map((column) => ({
+      column,
+      field: fields.get(column) ?? column,
+    }));
     return rows.map((row) => {
       const renamed: Record<string, unknown> = {};
-      for (const [column, field] of pairs)
+      for (const { column, field } of pairs)
         renamed[field] = nested?.has(`${path}/${column}`)
           ? renameInside(row[column], nested, `${path}/${column}`)
           : row[column];

@@ -1,20 +1,27 @@
-import { isDate } from "node:util/types";
 import pg from "pg";
 import { InternalError } from "../../errors";
-import { BIGINT_OID } from "../driver";
+import { BIGINT_OID, type Row } from "../driver";
 import { arrayParser, type Parse, parserOf } from "../values";
-import type { Field, Reply } from "./source";
+import type { Field, Reply, Statement } from "./source";
 
 /** Runs a query of our own on the connection that gave the rows. Its values come as text. */
 type LookUp = (text: string) => Promise<Reply>;
 
-/** Turns the text in a reply's rows into values, in place. */
-export type ReadRows = (reply: Reply, lookUp: LookUp) => Promise<void> | undefined;
+/** Takes the texts out of a reply, and gives rows of values by the names of their columns. */
+export type ReadRows = (reply: Reply, lookUp: LookUp) => Row[] | Promise<Row[]>;
+
+interface Column {
+  readonly name: string;
+  readonly parse: Parse;
+}
 
 const asText: Parse = (text) => text;
 
-/** Tells `pg` to leave every value as text, since its own errors cannot name the column. */
-export const AS_TEXT: pg.CustomTypesConfig = { getTypeParser: () => asText };
+/** Tells `pg` to leave each row as a list of texts, since its own errors cannot name the column. */
+export const AS_TEXT: Pick<Statement, "rowMode" | "types"> = {
+  rowMode: "array",
+  types: { getTypeParser: () => asText },
+};
 
 const { TEXT, VARCHAR, UUID } = pg.types.builtins;
 const SCALARS = new Set<number>(Object.values(pg.types.builtins));
@@ -34,37 +41,42 @@ const aboutColumn = ({ dataTypeID, tableID, columnID }: Field): string => `
   select type, is_array, col_description(${tableID}, ${columnID}) as comment from layer order by depth desc limit 1`;
 
 const learn = async (field: Field, lookUp: LookUp): Promise<Parse> => {
-  const [{ type, is_array, comment } = {}] = (await lookUp(aboutColumn(field))).rows;
+  const [[type, isArray, comment] = []] = (await lookUp(aboutColumn(field))).rows;
   const isExact = Number(type) === BIGINT_OID && String(comment).includes(EXACT_MARK);
   const parse = isExact ? asText : parserOf(Number(type));
-  return is_array === "t" ? arrayParser(parse) : parse;
+  return isArray === "t" ? arrayParser(parse) : parse;
 };
 
 /** JSON would send such a number as null, and a time at infinity is no `Date`. */
 const hasNoValue = (value: unknown): boolean => {
   if (Array.isArray(value)) return value.some(hasNoValue);
-  return (typeof value === "number" || isDate(value)) && !Number.isFinite(Number(value));
+  return (typeof value === "number" || value instanceof Date) && !Number.isFinite(Number(value));
 };
 
 const unreadable = (column: string, what: string, cure: string): InternalError =>
   new InternalError(`The column ${column} holds ${what}. ${cure}`);
 
-const convert = (rows: Reply["rows"], column: string, parse: Parse): void => {
+const valueOf = (text: string, { name, parse }: Column): unknown => {
   try {
-    for (const row of rows) {
-      const text = row[column];
-      if (typeof text === "string" && hasNoValue((row[column] = parse(text))))
-        throw unreadable(
-          column,
-          "NaN, infinity or a time that a Date cannot hold",
-          "Select it as text, or rule that out with a check.",
-        );
-    }
+    const value = parse(text);
+    if (!hasNoValue(value)) return value;
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     const cure = `To read it as exact text, put ${EXACT_MARK} in the column's comment, or cast it to text.`;
-    throw unreadable(column, "an integer past 2^53", cure);
+    throw unreadable(name, "an integer past 2^53", cure);
   }
+  const cure = "Select it as text, or rule that out with a check.";
+  throw unreadable(name, "NaN, infinity or a time that a Date cannot hold", cure);
+};
+
+const toRow = (texts: Reply["rows"][number], columns: readonly Column[]): Row => {
+  const row: Record<string, unknown> = {};
+  let at = 0;
+  for (const column of columns) {
+    const text = texts[at++] ?? null;
+    row[column.name] = text === null || column.parse === asText ? text : valueOf(text, column);
+  }
+  return row;
 };
 
 /** What `pg` does not know of a column, such as an array of an enum, is asked of Postgres once. */
@@ -76,29 +88,26 @@ export const rowReader = (): ReadRows => {
 
   const knownParser = (field: Field): Parse | undefined => {
     const { dataTypeID: type, tableID } = field;
+    if (TEXTS.has(type)) return asText;
     if (SCALARS.has(type) && !(type === BIGINT_OID && tableID !== 0)) return parserOf(type);
     const known = learned.get(keyOf(field));
     return known?.type === type ? known.parse : undefined;
   };
 
   const read: ReadRows = (reply, lookUp) => {
-    const { rows, fields } = reply;
-    if (rows.length === 0) return;
-    const parsers = new Map<string, Parse>();
-    for (const field of fields) {
-      // Of two columns with one name, a row has the last.
-      parsers.delete(field.name);
-      if (TEXTS.has(field.dataTypeID)) continue;
+    if (reply.rows.length === 0) return [];
+    const columns: Column[] = [];
+    for (const field of reply.fields) {
       const parse = knownParser(field);
       if (!parse)
         return learn(field, lookUp).then((found) => {
           learned.set(keyOf(field), { type: field.dataTypeID, parse: found });
           return read(reply, lookUp);
         });
-      parsers.set(field.name, parse);
+      columns.push({ name: field.name, parse });
     }
-    for (const [column, parse] of parsers) convert(rows, column, parse);
-    return;
+    // A reply of `pg` can outlive its use until a full collection, so it is left empty.
+    return reply.rows.splice(0).map((texts) => toRow(texts, columns));
   };
   return read;
 };

@@ -7,7 +7,8 @@ export interface Reply {
   readonly command: string;
   readonly rowCount: number | null;
   readonly fields: readonly Field[];
-  readonly rows: Record<string, unknown>[];
+  /** Each has the text of its values, in the order of `fields`. */
+  readonly rows: (string | null)[][];
 }
 
 export interface Statement {
@@ -15,6 +16,7 @@ export interface Statement {
   readonly values?: (string | null)[];
   /** Prepares the statement under this name. */
   readonly name?: string;
+  readonly rowMode?: "array";
   readonly types?: pg.CustomTypesConfig;
 }
 
