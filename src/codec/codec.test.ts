@@ -1,3 +1,4 @@
+import * as fc from "fast-check";
 import * as E from "fp-ts/Either";
 import * as t from "io-ts";
 import * as c from ".";
@@ -214,4 +215,14 @@ test("dateTime takes a long run of nines, and nothing that it could not give bac
   );
   for (const text of ["9999-12-31T23:00:00-05:00", "0001-01-01T00:00:00+05:00"])
     expect(c.decode(c.dateTime, text)._tag).toBe("Left");
+});
+
+test("dateTime writes every time as toISOString does, and fails on an invalid one", () => {
+  const usual = fc.date({ min: new Date("0000-01-01"), max: new Date("+010001-01-01") });
+  const times = fc.oneof(usual, fc.date()).filter((time) => !Number.isNaN(time.getTime()));
+  fc.assert(
+    fc.property(times, (time) => c.encode(c.dateTime, time) === time.toISOString()),
+    { seed: 1, numRuns: 2000 },
+  );
+  expect(() => c.encode(c.dateTime, new Date(NaN))).toThrow("Invalid time value");
 });

@@ -41,7 +41,11 @@ export type ObjectCodec<F extends Fields> = Codec<Decoded<F>, Encoded<F>> & { fi
 
 /** Decodes and encodes the declared fields only. */
 export const object = <F extends Fields>(fields: F): ObjectCodec<F> => {
-  const entries = Object.entries<AnyCodec>(fields).map(([key, field]) => ({ key, field }));
+  const entries = Object.entries<AnyCodec>(fields).map(([key, field]) => ({
+    key,
+    field,
+    isPlain: field.encode === t.identity,
+  }));
   const allowed = entries.length === 0 ? "no fields" : `only ${Object.keys(fields).join(", ")}`;
 
   const validate: t.Validate<unknown, unknown> = (input, context) => {
@@ -76,9 +80,9 @@ export const object = <F extends Fields>(fields: F): ObjectCodec<F> => {
     encode: (value) => {
       if (!isRecord(value)) throw new TypeError(`Cannot encode ${typeof value} as an object.`);
       const output: Record<string, unknown> = {};
-      for (const { key, field } of entries) {
+      for (const { key, field, isPlain } of entries) {
         const item = value[key];
-        if (item !== undefined) output[key] = field.encode(item);
+        if (item !== undefined) output[key] = isPlain ? item : field.encode(item);
       }
       return output;
     },

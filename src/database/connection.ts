@@ -4,7 +4,7 @@ import { propertyOf } from "../errors";
 import { type Client, lastOf, type Reply, type Source, type Statement } from "./internal/source";
 import { blame, outdatesConnections, withSql } from "./internal/failures";
 import { logQuery } from "./internal/queryLog";
-import { AS_TEXT, type ReadRows, rowReader } from "./internal/rows";
+import { AsText, type ReadRows, rowReader } from "./internal/rows";
 import type { ToParameters } from "./parameters";
 import type { StatementNames } from "./prepared";
 import { isUnawaited, type UnawaitedQuery } from "./query";
@@ -205,10 +205,11 @@ export class Connection implements DatabaseConnection {
     }
   }
 
-  async #send({ text, values, name }: Statement): Promise<Reply | Reply[]> {
+  async #send(statement: Statement): Promise<Reply | Reply[]> {
+    const { text, values } = statement;
     const startedAt = performance.now();
     try {
-      const reply = await this.client.query({ text, values, name, ...AS_TEXT });
+      const reply = await this.client.query(Object.assign(new AsText(), statement));
       logQuery(text, startedAt, lastOf(reply).rowCount, this.shared.slowQueryMs);
       return reply;
     } catch (error) {

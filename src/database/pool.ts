@@ -19,10 +19,10 @@ export interface Pool {
 
 const REFUSED_AT_START_UP = /^(08P01|0A000)$/;
 
-/** `pg` corks its socket round each statement. Uncorking late sends those of one tick in one packet. */
+/** `pg` corks its socket round each statement. Uncorking late sends those of one turn in one packet. */
 class BatchingSocket extends Socket {
   override uncork(): void {
-    process.nextTick(() => super.uncork());
+    setImmediate(() => super.uncork());
   }
 }
 

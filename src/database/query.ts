@@ -1,13 +1,14 @@
 import * as E from "fp-ts/Either";
 import { pipe } from "fp-ts/function";
-import * as TE from "fp-ts/TaskEither";
+import type * as TE from "fp-ts/TaskEither";
 import type * as t from "io-ts";
 import type { Compilable, CompiledQuery, Kysely } from "kysely";
 import * as c from "../codec";
 import { type AppError, InternalError } from "../errors";
 import type { Session } from "./driver";
-import { type Conflicts, wrapDatabaseError } from "./errors";
-import { blame, type Site, siteOf } from "./internal/failures";
+import type { Conflicts } from "./errors";
+import { attempt } from "./internal/attempt";
+import { type Site, siteOf } from "./internal/failures";
 import type { Db, TableSet } from "./tables";
 
 export type Query<Tables> = <A>(
@@ -36,13 +37,7 @@ export function queriesOn<Tables>(
   const query: CheckedQuery<Tables> = (run, conflicts) => {
     const source = run.toString();
     if (!sites.has(source)) sites.set(source, siteOf(query));
-    return TE.tryCatch(
-      () => run(db),
-      (cause) => {
-        blame(cause, sites.get(source));
-        return wrapDatabaseError(cause, conflicts);
-      },
-    );
+    return attempt(sites.get(source), () => run(db), conflicts);
   };
   return query;
 }

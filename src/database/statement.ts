@@ -1,4 +1,3 @@
-import * as TE from "fp-ts/TaskEither";
 import {
   type Compilable,
   type CompiledQuery,
@@ -10,8 +9,8 @@ import {
 } from "kysely";
 import { InternalError, propertyOf, type Result } from "../errors";
 import type { Row as AnyRow, Session } from "./driver";
-import { wrapDatabaseError } from "./errors";
-import { blame, type Site, siteOf } from "./internal/failures";
+import { attempt } from "./internal/attempt";
+import { siteOf } from "./internal/failures";
 import { unawaited } from "./query";
 import type { TableSet } from "./tables";
 
@@ -101,12 +100,6 @@ export const statementsOn = <Tables>(tables?: TableSet<Tables>): Statements<Tabl
     // The plugin named the query's types, and here gives its rows the same names.
     return tables ? (tables.naming.toFields(rows as AnyRow[], query.queryId) as Row[]) : rows;
   };
-
-  const attempt = <A>(site: Site, run: () => Promise<A>): Result<A> =>
-    TE.tryCatch(run, (cause) => {
-      blame(cause, site);
-      return wrapDatabaseError(cause);
-    });
 
   const statements: Statements<Tables> = {
     reading: (build) => {

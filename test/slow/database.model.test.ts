@@ -1,3 +1,4 @@
+import { Socket } from "node:net";
 import * as fc from "fast-check";
 import { CompiledQuery } from "kysely";
 import pg from "pg";
@@ -183,3 +184,19 @@ test.each(["begin", "commit"])(
     expect((await outcomeOf(insert)).stored).toHaveLength(3);
   },
 );
+
+test("the writes that end a transaction leave in one packet with its commit", async () => {
+  const { session, env } = await open("directly", "true");
+  const program = [3, 4, 5].map((id) => ({
+    run: { text: "insert into cells values ($1, 1)", values: [id] },
+    ahead: true,
+  }));
+  await outcomeOf((seen) => ours(session, program, seen));
+
+  const spies = ["_write", "_writev"].map((name) => jest.spyOn(Socket.prototype, name));
+  const { stored } = await outcomeOf((seen) => ours(session, program, seen));
+  const port = Number(new URL(env.DATABASE_URL).port);
+  const packets = spies.flatMap(({ mock }) => mock.contexts).filter((to) => to.remotePort === port);
+  for (const spy of spies) spy.mockRestore();
+  expect([stored.length, packets.length]).toEqual([5, ["begin", "the rest"].length]);
+});

@@ -2,7 +2,7 @@ import pg from "pg";
 import { InternalError } from "../../errors";
 import { BIGINT_OID, type Row } from "../driver";
 import { arrayParser, type Parse, parserOf } from "../values";
-import type { Field, Reply, Statement } from "./source";
+import type { Field, Reply } from "./source";
 
 /** Runs a query of our own on the connection that gave the rows. Its values come as text. */
 type LookUp = (text: string) => Promise<Reply>;
@@ -17,11 +17,20 @@ interface Column {
 
 const asText: Parse = (text) => text;
 
-/** Tells `pg` to leave each row as a list of texts, since its own errors cannot name the column. */
-export const AS_TEXT: Pick<Statement, "rowMode" | "types"> = {
-  rowMode: "array",
-  types: { getTypeParser: () => asText },
-};
+const TEXT_TYPES = { getTypeParser: () => asText };
+
+/**
+ * Tells `pg` to leave each row as a list of texts, since its own errors cannot name the column.
+ * These are getters because `pg` copies a statement's own properties, and is slow at it.
+ */
+export class AsText implements Pick<pg.QueryArrayConfig, "rowMode" | "types"> {
+  get rowMode(): "array" {
+    return "array";
+  }
+  get types(): pg.CustomTypesConfig {
+    return TEXT_TYPES;
+  }
+}
 
 const { TEXT, VARCHAR, UUID } = pg.types.builtins;
 const SCALARS = new Set<number>(Object.values(pg.types.builtins));

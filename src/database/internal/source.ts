@@ -16,8 +16,6 @@ export interface Statement {
   readonly values?: (string | null)[];
   /** Prepares the statement under this name. */
   readonly name?: string;
-  readonly rowMode?: "array";
-  readonly types?: pg.CustomTypesConfig;
 }
 
 /** The part of a `pg` client that we use, which the embedded database offers too. */
