@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { readList, readPage, readSlice, toPage } from "../src/database";
+import { readList, readPage, readSlice, toPage, withFields } from "../src/database";
 import { startService } from "./support/service";
 
 let session, rows;
@@ -131,4 +131,16 @@ test("a list filters and sorts through a join, and refuses a cursor of another s
     for (const sort of sorts.filter((other) => other !== from))
       await expect(read({ limit: 1, sort, cursor })).rejects.toMatchObject({ status: 400 });
   }
+});
+
+test("a row has the last of two columns with one name, and __proto__ as a key like any other", async () => {
+  const query = rows
+    .withPlugin(withFields()({}).naming)
+    .select([sql`9007199254740993`.as("size"), sql`2`.as("size")])
+    .select(sql`'{"isAdmin": true}'::jsonb`.as("__proto__"));
+  const [row] = (await readPage(query, { limit: 1 }, ["id", "asc"])).items;
+  expect([Object.fromEntries(Object.entries(row)), row.isAdmin]).toEqual([
+    { id: 1, size: 2, ["__proto__"]: { isAdmin: true } },
+    undefined,
+  ]);
 });

@@ -226,3 +226,10 @@ test("dateTime writes every time as toISOString does, and fails on an invalid on
   );
   expect(() => c.encode(c.dateTime, new Date(NaN))).toThrow("Invalid time value");
 });
+
+test("dateTime lets a subclass of Date write itself", () => {
+  class ZonedDate extends Date {
+    toISOString = () => "2026-03-06T09:30:00.000+01:00";
+  }
+  expect(c.encode(c.dateTime, new ZonedDate())).toBe("2026-03-06T09:30:00.000+01:00");
+});

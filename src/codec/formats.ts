@@ -55,7 +55,8 @@ const digits = (value: number, count = 2): string => String(value).padStart(coun
 
 /** What `toISOString` gives, in half the time. A list has a time or two in each of its rows. */
 const toIsoText = (time: Date): string => {
-  const year = time.getUTCFullYear();
+  const isPlainDate = time.toISOString === Date.prototype.toISOString;
+  const year = isPlainDate ? time.getUTCFullYear() : NaN;
   if (!(year >= 0 && year <= 9999)) return time.toISOString();
   const day = `${digits(year, 4)}-${digits(time.getUTCMonth() + 1)}-${digits(time.getUTCDate())}`;
   const minute = `${digits(time.getUTCHours())}:${digits(time.getUTCMinutes())}`;

@@ -7,6 +7,7 @@ import {
 } from "kysely";
 import { BadRequestError, propertyOf } from "../errors";
 import { codeOf } from "./errors";
+import { blankRow } from "./internal/blankRow";
 import {
   keysOfCursor,
   NOT_A_CURSOR,
@@ -67,8 +68,9 @@ const withoutColumns = <Row extends Record<string, unknown>>(
   names: readonly string[],
 ): Row[] => {
   const kept = Object.keys(rows[0] ?? {}).filter((name) => !names.includes(name));
+  const blank = blankRow(kept);
   return rows.map((row) => {
-    const copy: Record<string, unknown> = {};
+    const copy = blank();
     for (const name of kept) copy[name] = row[name];
     // The type of a row never had those columns.
     return copy as Row;

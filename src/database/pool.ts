@@ -1,4 +1,6 @@
 import { Socket } from "node:net";
+// Not the global one, which a test's fake timers replace.
+import { setImmediate } from "node:timers";
 import pg from "pg";
 import { logging, withContext } from "../logging";
 import type { PoolUse } from "./driver";
@@ -21,8 +23,16 @@ const REFUSED_AT_START_UP = /^(08P01|0A000)$/;
 
 /** `pg` corks its socket round each statement. Uncorking late sends those of one turn in one packet. */
 class BatchingSocket extends Socket {
+  #isHolding = false;
+
   override uncork(): void {
-    setImmediate(() => super.uncork());
+    // Only one cork is kept back, or a steady flow of statements would never be sent.
+    if (this.#isHolding) return super.uncork();
+    this.#isHolding = true;
+    setImmediate(() => {
+      this.#isHolding = false;
+      super.uncork();
+    });
   }
 }
 

@@ -1,4 +1,5 @@
 import { Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import * as fc from "fast-check";
 import { CompiledQuery } from "kysely";
 import pg from "pg";
@@ -7,6 +8,7 @@ import { afterThisFile } from "../support/cleanup";
 import { connectTo, runSql } from "../support/database";
 import { ownPgBouncer, ownPostgres, swappingProxy } from "../support/database.server";
 import { wireWith } from "../support/service";
+import { until } from "../support/until";
 
 // Runs one program through our driver, and through plain `pg` one statement at a time.
 
@@ -199,4 +201,26 @@ test("the writes that end a transaction leave in one packet with its commit", as
   const packets = spies.flatMap(({ mock }) => mock.contexts).filter((to) => to.remotePort === port);
   for (const spy of spies) spy.mockRestore();
   expect([stored.length, packets.length]).toEqual([5, ["begin", "the rest"].length]);
+});
+
+test("writes that overlap in every turn reach Postgres while they go on", async () => {
+  const { session } = await open("directly", "true");
+  const isLocked = async () =>
+    (await admin.query("select from pg_locks where locktype = 'advisory'")).rowCount > 0;
+  await session.transaction().execute(async (tx) => {
+    let isOver = false;
+    const write = async () => {
+      for (; !isOver; await nextTurn())
+        await sendWrite(tx, CompiledQuery.raw("select pg_advisory_xact_lock($1)", [1]));
+    };
+    const locked = until(isLocked, 5000).finally(() => (isOver = true));
+    expect((await Promise.all([locked, write(), write()]))[0]).toBe(true);
+  });
+});
+
+test("a statement is sent while a test's timers are fake", async () => {
+  const { session } = await open("directly", "true");
+  jest.useFakeTimers({ doNotFake: ["nextTick"] });
+  const reply = session.executeQuery(CompiledQuery.raw("select $1::int as one", [1]));
+  expect((await reply.finally(jest.useRealTimers)).rows).toEqual([{ one: 1 }]);
 });

@@ -8,6 +8,7 @@ import {
 } from "kysely";
 import { isArray, isRecord } from "../../codec";
 import type { Row } from "../driver";
+import { blankRow } from "./blankRow";
 
 // Kysely's CamelCasePlugin guesses each name, which loses `address_line_1` and a quoted "createdAt",
 // and it either renames the keys inside stored JSON or misses those of nested rows.
@@ -65,8 +66,9 @@ export const namingOf = (names: Readonly<Record<string, string>>): Naming => {
       column,
       field: fields.get(column) ?? column,
     }));
+    const blank = blankRow(pairs.map(({ field }) => field));
     return rows.map((row) => {
-      const renamed: Record<string, unknown> = {};
+      const renamed = blank();
       for (const { column, field } of pairs)
         renamed[field] = nested?.has(`${path}/${column}`)
           ? renameInside(row[column], nested, `${path}/${column}`)

@@ -2,6 +2,7 @@ import pg from "pg";
 import { InternalError } from "../../errors";
 import { BIGINT_OID, type Row } from "../driver";
 import { arrayParser, type Parse, parserOf } from "../values";
+import { blankRow } from "./blankRow";
 import type { Field, Reply } from "./source";
 
 /** Runs a query of our own on the connection that gave the rows. Its values come as text. */
@@ -12,6 +13,8 @@ export type ReadRows = (reply: Reply, lookUp: LookUp) => Row[] | Promise<Row[]>;
 
 interface Column {
   readonly name: string;
+  /** Its place among the texts of a row. */
+  readonly at: number;
   readonly parse: Parse;
 }
 
@@ -78,14 +81,16 @@ const valueOf = (text: string, { name, parse }: Column): unknown => {
   throw unreadable(name, "NaN, infinity or a time that a Date cannot hold", cure);
 };
 
-const toRow = (texts: Reply["rows"][number], columns: readonly Column[]): Row => {
-  const row: Record<string, unknown> = {};
-  let at = 0;
-  for (const column of columns) {
-    const text = texts[at++] ?? null;
-    row[column.name] = text === null || column.parse === asText ? text : valueOf(text, column);
-  }
-  return row;
+const toRows = (lists: Reply["rows"], columns: readonly Column[]): Row[] => {
+  const blank = blankRow(columns.map(({ name }) => name));
+  return lists.map((texts) => {
+    const row = blank();
+    for (const column of columns) {
+      const text = texts[column.at] ?? null;
+      row[column.name] = text === null || column.parse === asText ? text : valueOf(text, column);
+    }
+    return row;
+  });
 };
 
 /** What `pg` does not know of a column, such as an array of an enum, is asked of Postgres once. */
@@ -105,18 +110,19 @@ export const rowReader = (): ReadRows => {
 
   const read: ReadRows = (reply, lookUp) => {
     if (reply.rows.length === 0) return [];
-    const columns: Column[] = [];
-    for (const field of reply.fields) {
+    // Of two columns with one name, a row has the last.
+    const columns = new Map<string, Column>();
+    for (const [at, field] of reply.fields.entries()) {
       const parse = knownParser(field);
       if (!parse)
         return learn(field, lookUp).then((found) => {
           learned.set(keyOf(field), { type: field.dataTypeID, parse: found });
           return read(reply, lookUp);
         });
-      columns.push({ name: field.name, parse });
+      columns.set(field.name, { name: field.name, at, parse });
     }
     // A reply of `pg` can outlive its use until a full collection, so it is left empty.
-    return reply.rows.splice(0).map((texts) => toRow(texts, columns));
+    return toRows(reply.rows.splice(0), [...columns.values()]);
   };
   return read;
 };
