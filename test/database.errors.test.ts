@@ -34,6 +34,13 @@ test.each([
   expect((await run(query)).left.status).toBe(status);
 });
 
+test("a query of a missing table names the likely cure", async () => {
+  expect((await run(sql`select from nowhere`)).left).toMatchObject({
+    status: 500,
+    message: expect.stringContaining("Has `migrate` run?"),
+  });
+});
+
 test("a bug inside a transaction is not blamed on a query", async () => {
   const { left } = await database.transaction(() => undefined)((ports) =>
     TE.fromIO(() => ports.missing),

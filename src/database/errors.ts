@@ -18,6 +18,7 @@ export type Conflicts = Readonly<
 const CONFLICT = /^(23505|23503|23001|23P01)$/;
 const BROKEN_RULE = /^(23514|23502|54000|P0001)$/;
 const DOES_NOT_FIT = /^22(00[1378]|021|026|P0[25])$/;
+const UNDEFINED_TABLE = "42P01";
 const WRITES = /\b(insert\s+into|update\s[^]*\sset|merge\s+into)\s/i;
 const DEADLOCK_OR_SERIALIZATION = /^(40P01|40001)$/;
 const CONNECTION_RESOURCES_OR_TIMEOUT = /^((08|28|53|57)...|3D000|55P03|25P0[34]|25006)$/;
@@ -138,6 +139,10 @@ export const wrapDatabaseError = (cause: unknown, conflicts: Conflicts = {}): Ap
     Reflect.deleteProperty(cause, "node");
     return new InternalError("A database query gave no row.", { cause });
   }
+  if (code === UNDEFINED_TABLE)
+    return new InternalError("A query names a table that does not exist. Has `migrate` run?", {
+      cause,
+    });
   const isFromPostgres = (propertyOf(cause, "sql") ?? propertyOf(cause, "severity")) !== undefined;
   return new InternalError(isFromPostgres ? "A database query failed." : "Unexpected error.", {
     cause,

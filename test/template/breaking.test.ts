@@ -111,6 +111,21 @@ test("the documents describe the routes and events that variables turn on", () =
   expect(Object.keys(JSON.parse(read(".", "asyncapi.json")).channels)).toContain("orders");
 });
 
+test("the documents are made for variables of any codec, required or not", () => {
+  const service = withPackages(create(copyOfTemplate(), "--minimal"));
+  const declared = `CAP: { codec: c.integer({ min: 9 }), required: true, example: "50", description: "" },
+    MODE: { codec: c.enumOf(["quiet", "loud"]), description: "" },
+    IS_OPEN: { codec: c.boolean, description: "" },`;
+  edit(service, "src/init/env.ts", /^/, 'import * as c from "../codec";\n');
+  edit(service, "src/init/env.ts", "} satisfies", `${declared}$&`);
+  const greets = 'greets: env.MODE === "loud" && env.IS_OPEN,';
+  edit(service, "src/init/config.ts", "Config => ({", `$&${greets}`);
+  edit(service, "src/init/wire.ts", "helloRoutes()", "(config.greets ? $& : [])");
+  rmSync(join(service, "openapi.json"));
+  just(service, "generate");
+  expect(JSON.parse(read(service, "openapi.json")).paths).toHaveProperty(["/hello"]);
+});
+
 test("a renamed field fails on a branch and on main, until a new line accepts it", () => {
   const service = withPackages(create(copyOfTemplate(), "--minimal"));
   const breaking = () => attempt(service, JUST, ["breaking"]);

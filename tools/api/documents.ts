@@ -7,7 +7,7 @@ import { variables } from "../../src/init/env";
 import { wire } from "../../src/init/wire";
 import { logging } from "../../src/logging";
 import type { Declared } from "../../src/events/event";
-import type { Variable, Variables } from "../../src/setup/variables";
+import { decodeVariables, type Variable, type Variables } from "../../src/setup/variables";
 import { inTempDir, Refusal } from "../template/system";
 
 // A variable may turn routes on, and the documents describe them all. So the service is wired many
@@ -35,10 +35,13 @@ const SAMPLES = [
 const samplesFor = ({ codec, example }: Variable): string[] =>
   [
     ...(example === undefined ? [] : [example]),
-    ...(/one of (.*)/.exec(codec.name)?.[1]?.split(", ") ?? []),
+    ...(/one of (.*)/.exec(codec.name)?.[1]?.replaceAll('"', "").split(", ") ?? []),
     ...(codec.name.match(/\w+:\/\//g) ?? []).map((start) => `${start}example.invalid`),
     ...SAMPLES,
-  ].filter((text) => codec.decode(text)._tag === "Right");
+  ].filter(
+    (SAMPLE) =>
+      decodeVariables({ SAMPLE: { codec, description: "" } }, { SAMPLE })._tag === "Right",
+  );
 
 const withSample = (environment: Environment, name: string, sample?: string): Environment => {
   const variable = declared[name];
