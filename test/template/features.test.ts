@@ -6,6 +6,7 @@ import { namesFor } from "../../tools/template/feature/names";
 import { tempDir } from "../support/cleanup";
 import { runSql } from "../support/database";
 import { ownPostgres } from "../support/database.server";
+import { checkChanges, checkGenerated } from "./lint";
 import {
   attempt,
   commit,
@@ -153,7 +154,8 @@ test("features from a dump and from JSON pass their checks and tests, with arbit
     '$&], "ignoreUnresolved": [], "exclude": ["unlisted"',
   );
   run(service, "node_modules/.bin/prettier", "--write", "knip.json");
-  just(service, "check", "breaking");
+  checkChanges(service);
+  just(service, "breaking");
   just(service, "test", "bookings|parcels|keycards|members|memos|logins|conventions|arbitrary");
 
   edit(service, "src/features/bookings/tables.ts", /^.*\n/, "");
@@ -164,8 +166,7 @@ test("features from a dump and from JSON pass their checks and tests, with arbit
     "starts: Date; stars: number;",
   );
   edit(service, "src/features/bookings/tables.ts", "sku: string | null", "sku: string");
-  run(service, "node_modules/.bin/prettier", "--write", "src/features/bookings");
-  expect(attempt(service, JUST, ["check"]).output).toMatch(
+  expect(() => checkGenerated(service)).toThrow(
     /Bookings\.sku: it may be null.*Bookings\.starts: it is date, not Date.*Bookings\.stars: there is no such column/s,
   );
 });

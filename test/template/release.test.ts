@@ -7,6 +7,7 @@ import { orderOf, webhookEnv } from "../support/orders";
 import { runBundle, startProcess } from "../support/process";
 import { addProduct } from "../support/products";
 import { until } from "../support/until";
+import { checkChanges } from "./lint";
 import { grow } from "./owner";
 import { commit, copyOfTemplate, create, edit, just, read, run, withPackages } from "./support";
 
@@ -138,7 +139,7 @@ test("a service that the second release made updates with no conflict, and its o
 
   rmSync(join(service, "node_modules"));
   withPackages(service);
-  just(service, "check");
+  checkChanges(service);
   just(service, "test", "invoices|products");
   expect(just(service, "migration", "invoices", "alter table invoices add due date")).toContain(
     "kept by hand",

@@ -1,5 +1,4 @@
 import * as fc from "fast-check";
-import { commandIn } from "../../tools/template/bundled";
 import { withUsedPackages } from "../../tools/template/checks";
 import { withIdentity } from "../../tools/template/identity";
 import { importsIn } from "../../tools/template/imports";
@@ -8,6 +7,7 @@ import { mergeTrees } from "../../tools/template/merge";
 import { RECORD, recordOf } from "../../tools/template/origin";
 import { formatChanges, readTree, type Tree, writeChanges } from "../../tools/template/tree";
 import { typeErrorsIn } from "./compiler";
+import { lintChanges } from "./lint";
 import { grow } from "./owner";
 import { rendered, TEMPLATE } from "./renderings";
 import { commit, copyOfTemplate, create, just, read, run, withPackages } from "./support";
@@ -59,17 +59,6 @@ const inMemory = async (ours: Tree, template: Tree, [command, name]: string[]) =
   return { tree, template: later, problems };
 };
 
-/** The rest of `just check`. A file that is the same as in the template has passed lint there. */
-const requireClean = (service: string, tree: Tree) => {
-  const tool = (name: string, ...args: string[]) =>
-    run(service, process.execPath, `node_modules/.bin/${name}`, ...args);
-  const changed = [...tree.keys()].filter((path) => tree.get(path) !== TEMPLATE.get(path));
-  tool("prettier", "--check", "--ignore-unknown", ...changed);
-  tool("eslint", ...changed.filter((path) => path.endsWith(".ts")));
-  tool("knip");
-  run(service, process.execPath, ...commandIn(service, "generate", "--check"));
-};
-
 const runSequence = async (service: string, missing, steps: string[][]) => {
   const start = readTree(service);
   let [ours, template] = [start, TEMPLATE];
@@ -81,7 +70,7 @@ const runSequence = async (service: string, missing, steps: string[][]) => {
     expect([step, missing(ours)]).toEqual([step, []]);
   }
   writeChanges(service, start, ours);
-  requireClean(service, ours);
+  lintChanges(service);
   return refused;
 };
 

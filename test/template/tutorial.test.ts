@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { tempDir } from "../support/cleanup";
 import { ownPostgres } from "../support/database.server";
 import { runLater, startCluster, startKubelet } from "./kubernetes";
+import { checkChanges } from "./lint";
 import { blocksOf, follow } from "./pages";
 import { commit, copyOfTemplate, edit, just, run, serving, stopServing } from "./support";
 
@@ -64,7 +65,9 @@ test("the recipes work as written, on the tutorial's service", async () => {
   const required = `${blocksOf("docs/configuration.md", "ts")[0]}$&`;
   edit(service, "src/init/env.ts", "} satisfies", required);
   cpSync("test/template/fixtures/recipes.txt", join(service, "test/recipes.test.ts"));
-  run(service, "node_modules/.bin/prettier", "--write", "src", "test");
-  just(service, "generate", "check", "breaking");
+  const edited = ["src/*.ts", "src/features", "src/init", "test/*.ts"];
+  run(service, "node_modules/.bin/prettier", "--write", ...edited);
+  just(service, "generate", "breaking");
+  checkChanges(service);
   just(service, "test", "recipes|books|borrowing|notices");
 });

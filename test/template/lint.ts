@@ -1,0 +1,26 @@
+import { commandIn } from "../../tools/template/bundled";
+import { readTree } from "../../tools/template/tree";
+import { TEMPLATE } from "./renderings";
+import { run } from "./support";
+
+const runTool = (service: string, name: string, ...args: string[]) =>
+  run(service, process.execPath, `node_modules/.bin/${name}`, ...args);
+
+export const checkGenerated = (service: string) =>
+  run(service, process.execPath, ...commandIn(service, "generate", "--check"));
+
+/** `just check` without `tsc`. A file that is the same as in the template has passed lint there. */
+export const lintChanges = (service: string) => {
+  const tree = readTree(service);
+  const changed = [...tree.keys()].filter((path) => tree.get(path) !== TEMPLATE.get(path));
+  runTool(service, "prettier", "--check", "--ignore-unknown", ...changed);
+  runTool(service, "eslint", ...changed.filter((path) => /\.(ts|mjs)$/.test(path)));
+  runTool(service, "knip");
+  checkGenerated(service);
+};
+
+/** All that `just check` would find, in half the time. */
+export const checkChanges = (service: string) => {
+  lintChanges(service);
+  runTool(service, "tsc");
+};
