@@ -53,10 +53,11 @@ export const date: Codec<string> = formatted("a date such as 2026-03-06", "date"
 
 const digits = (value: number, count = 2): string => String(value).padStart(count, "0");
 
-/** What `toISOString` gives, in half the time. A list has a time or two in each of its rows. */
+/** What `toISOString` gives, but quicker. A list has a time or two in each of its rows. */
 const toIsoText = (time: Date): string => {
-  const isPlainDate = time.toISOString === Date.prototype.toISOString;
-  const year = isPlainDate ? time.getUTCFullYear() : NaN;
+  // A subclass, such as one with a time zone, writes itself.
+  if (time.toISOString !== Date.prototype.toISOString) return time.toISOString();
+  const year = time.getUTCFullYear();
   if (!(year >= 0 && year <= 9999)) return time.toISOString();
   const day = `${digits(year, 4)}-${digits(time.getUTCMonth() + 1)}-${digits(time.getUTCDate())}`;
   const minute = `${digits(time.getUTCHours())}:${digits(time.getUTCMinutes())}`;

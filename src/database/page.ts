@@ -70,10 +70,9 @@ export const toPage = <A>(
   keyOf: (row: A) => string | readonly string[],
 ): Page<A> => {
   const last = rows.length > limit ? rows[limit - 1] : undefined;
-  const keys = last === undefined ? undefined : keyOf(last);
   return {
     items: rows.slice(0, limit),
-    nextCursor: keys === undefined ? null : toCursor(typeof keys === "string" ? [keys] : keys),
+    nextCursor: last === undefined ? null : toCursor([keyOf(last)].flat()),
   };
 };
 

@@ -9,7 +9,10 @@ const runTool = (service: string, name: string, ...args: string[]) =>
 export const checkGenerated = (service: string) =>
   run(service, process.execPath, ...commandIn(service, "generate", "--check"));
 
-/** `just check` without `tsc`. A file that is the same as in the template has passed lint there. */
+/**
+ * `just check` without `tsc`. It skips format and lint for a file that is the same as in the
+ * template, so it misses a typed rule that such a file breaks only through a changed import.
+ */
 export const lintChanges = (service: string) => {
   const tree = readTree(service);
   const changed = [...tree.keys()].filter((path) => tree.get(path) !== TEMPLATE.get(path));
@@ -19,7 +22,6 @@ export const lintChanges = (service: string) => {
   checkGenerated(service);
 };
 
-/** All that `just check` would find, in half the time. */
 export const checkChanges = (service: string) => {
   lintChanges(service);
   runTool(service, "tsc");
