@@ -17,7 +17,14 @@ const queryOn =
 test("replicas that migrate together apply each migration once", async () => {
   const replicas = await times(4, () => runBundle(postgres.env, ["migrate"]).exited);
   expect(replicas.map(({ code, stderr }) => [code, stderr])).toEqual(Array(4).fill([0, ""]));
-  expect(replicas.filter(({ stdout }) => stdout.includes('"migrated"'))).toHaveLength(1);
+  // They take turns for each migration, so any of them may have applied any one.
+  const lines = replicas.flatMap(({ stdout }) => stdout.split("\n"));
+  const logged = lines
+    .filter((line) => line.includes('"migrated"'))
+    .flatMap((line) => JSON.parse(line).migrations);
+  const recorded = await runSql(postgres.url, "select name from migrations");
+  expect(logged).toContain("products-001-create");
+  expect(logged.toSorted()).toEqual(recorded.map(({ name }) => name).toSorted());
 });
 
 test("a slow statement and an exhausted pool are retryable 503s", async () => {
