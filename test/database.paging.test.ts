@@ -144,3 +144,57 @@ test("a row has the last of two columns with one name, and __proto__ as a key li
     undefined,
   ]);
 });
+
+describe("a list of whole rows", () => {
+  const named = withFields()({ seen_at: "seenAt" }).naming;
+  let kinds;
+  beforeAll(async () => {
+    await sql`create table kinds as select n as id, n % 2 = 0 as flag, (n % 3)::text::char(3) as code,
+      '2026-03-06'::timestamptz + (n % 5) * interval '1 microsecond' as seen_at, (n % 4 / 3.0)::real as share,
+      to_jsonb((n % 3)::text) as note, array[n % 2, 7] as pair, (n % 3) * interval '1.5 seconds' as pause
+      from generate_series(1, 14) n`.execute(session);
+    kinds = session.withPlugin(named).selectFrom("kinds").selectAll();
+  });
+  const sortedBy = (field) => kinds.orderBy(field, "desc").orderBy("id", "desc").execute();
+  const listed = (query, asked) => pagesOf((page) => readList(query, { ...page, ...asked }));
+  const resultsTo = (change) => ({
+    transformQuery: ({ node }) => node,
+    transformResult: async ({ result }) => change(result),
+  });
+
+  test.each(["seenAt", "flag", "code", "share", "note", "pair", "pause"])(
+    "has every row once when it is sorted by %s",
+    async (field) => {
+      expect(await listed(kinds, { sort: `-${field}` })).toEqual(await sortedBy(field));
+    },
+  );
+
+  test.each(["seenAt", "flag", "code"])(
+    "takes a cursor whose %s was cast to text",
+    async (field) => {
+      const asked = { limit: 3, sort: `-${field}` };
+      const { nextCursor: cursor } = await readList(kinds.clearSelect().select("id"), asked);
+      const { items } = await readList(kinds, { ...asked, cursor });
+      expect(items).toEqual((await sortedBy(field)).slice(3, 6));
+    },
+  );
+
+  test("is one query, which selects no further column", async () => {
+    const selected = [];
+    const watched = session.withPlugin(
+      resultsTo((result) => (selected.push(result.rows[0]), result)),
+    );
+    const query = watched.withPlugin(named).selectFrom("kinds").selectAll();
+    await readList(query, { limit: 3, sort: "seenAt" });
+    expect(selected.map((row) => Object.keys(row).at(-1))).toEqual(["pause"]);
+  });
+
+  test("can be filtered by an array", async () => {
+    expect(await listed(kinds, { pair: [1, 7] })).toHaveLength(7);
+  });
+
+  test("is still whole behind a plugin that makes its own result", async () => {
+    const query = kinds.withPlugin(resultsTo(({ rows }) => ({ rows })));
+    expect(await listed(query, { sort: "-seenAt" })).toEqual(await sortedBy("seenAt"));
+  });
+});

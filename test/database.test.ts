@@ -173,6 +173,14 @@ describe("an idempotency key", () => {
     expect(await noteCount()).toBe(1);
   });
 
+  test.each([
+    [undefined, c.optional(c.integer())],
+    [null, c.nullable(c.integer())],
+  ])("repeats an answer of %s, and not its work", async (nothing, answer) => {
+    const answers = await times(2, () => submit({ answer }, () => TE.right(nothing)));
+    expect([answers.map(unwrap), await noteCount()]).toStrictEqual([[nothing, nothing], 1]);
+  });
+
   test("belongs to one caller and one request", async () => {
     await submit();
     expect((await submit({ asked: "another" })).left.status).toBe(422);

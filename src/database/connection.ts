@@ -1,8 +1,9 @@
 import { toError } from "fp-ts/Either";
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
-import { propertyOf } from "../errors";
+import { AppError, propertyOf } from "../errors";
 import { type Client, lastOf, type Reply, type Source, type Statement } from "./internal/source";
 import { blame, outdatesConnections, withSql } from "./internal/failures";
+import { isHarmless } from "./internal/harmless";
 import { logQuery } from "./internal/queryLog";
 import { AsText, type ReadRows, rowReader } from "./internal/rows";
 import type { ToParameters } from "./parameters";
@@ -19,6 +20,8 @@ export interface Shared {
 }
 
 interface OpenTransaction {
+  /** Postgres has not confirmed the `begin`. It is rejected, and stays here, if that failed. */
+  opening?: Promise<unknown>;
   /** After a savepoint, work may recover from a failed write, so it must hear of it at once. */
   hasSavepoint: boolean;
   /** Settles when every write that was sent ahead has its reply. */
@@ -48,18 +51,21 @@ export class Connection implements DatabaseConnection {
     private readonly shared: Shared,
   ) {}
 
-  /** It is waited for: if it failed, whatever was sent behind it would commit by itself. */
+  /** The first statement waits for it: if it failed, whatever was sent behind it would commit by itself. */
   async begin(modes = ""): Promise<void> {
-    this.#transaction = { hasSavepoint: false };
-    try {
-      await this.#send({ text: `begin ${modes}${this.localSettings}` });
-    } catch (error) {
-      await this.rollback();
-      throw error;
-    }
+    const opening = this.#send({ text: `begin ${modes}${this.localSettings}` });
+    const transaction: OpenTransaction = { hasSavepoint: false, opening };
+    this.#transaction = transaction;
+    transaction.ahead = opening.then(
+      () => (transaction.opening = undefined),
+      (error: unknown) => (transaction.unreported = toError(error)),
+    );
+    // After a failed `begin`, a pooler would give its connection away with our next reply to come.
+    if (this.localSettings !== "") await opening.catch(() => this.rollback());
   }
 
   async commit(): Promise<void> {
+    if (this.#transaction?.opening) await this.#reporting(this.#transaction.opening);
     const { command } = lastOf(await this.#reporting(this.#send({ text: "commit" })));
     const unreported = await this.#takeUnreported();
     this.#transaction = undefined;
@@ -80,20 +86,27 @@ export class Connection implements DatabaseConnection {
 
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const { sql, parameters } = query;
+    const opening = this.#transaction?.opening;
+    if (opening && !isHarmless(query)) await this.#reporting(opening);
     const values = parameters.some(Array.isArray)
       ? await this.shared.toParameters(sql, parameters, (text) => this.#runScript(text))
       : parameters.map(toText);
     if (isUnawaited(query) && this.#sendAhead(query, values)) return { rows: [] };
 
     const replies = await this.#runPrepared(sql, values);
+    if (opening) await this.#reporting(opening);
     if (this.#transaction && setsSavepoint(replies)) this.#transaction.hasSavepoint = true;
     const reply = lastOf(replies);
     try {
-      return {
-        // Kysely's own drivers also take the caller's word for the type of a row.
-        rows: (await this.#rowsOf(reply)) as Row[],
-        numAffectedRows: CHANGES_ROWS.test(reply.command) ? BigInt(reply.rowCount ?? 0) : undefined,
-      };
+      const { rows, textsOf } = await this.#rowsOf(reply);
+      const changed = CHANGES_ROWS.test(reply.command) ? BigInt(reply.rowCount ?? 0) : undefined;
+      // The cursor of a page needs the texts.
+      const result =
+        query.query.kind === "SelectQueryNode"
+          ? { rows, textsOf }
+          : { rows, numAffectedRows: changed };
+      // Kysely's own drivers also take the caller's word for the type of a row.
+      return result as QueryResult<Row>;
     } catch (error) {
       throw withSql(error, sql);
     }
@@ -115,7 +128,7 @@ export class Connection implements DatabaseConnection {
 
   async #runScript(text: string): Promise<{ rows: unknown[] }[]> {
     const replies = [await this.#run({ text })].flat();
-    return Promise.all(replies.map(async (reply) => ({ rows: await this.#rowsOf(reply) })));
+    return Promise.all(replies.map(async (reply) => this.#rowsOf(reply)));
   }
 
   /** Says whether it did. */
@@ -209,10 +222,12 @@ export class Connection implements DatabaseConnection {
     const { text, values } = statement;
     const startedAt = performance.now();
     try {
-      const reply = await this.client.query(Object.assign(new AsText(), statement));
+      const reply = await this.client.query(new AsText(statement));
       logQuery(text, startedAt, lastOf(reply).rowCount, this.shared.slowQueryMs);
       return reply;
     } catch (error) {
+      // A read that had to ask again was refused a connection, and so was never sent.
+      if (error instanceof AppError) throw error;
       logQuery(text, startedAt, null, this.shared.slowQueryMs);
       // The pool would learn of it only after it has handed the connection to the next in line.
       this.#isLost ||= propertyOf(error, "severity") !== "ERROR";

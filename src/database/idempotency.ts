@@ -5,6 +5,7 @@ import type * as t from "io-ts";
 import { type ColumnType, sql } from "kysely";
 import { type AppError, UnprocessableError } from "../errors";
 import type { Session } from "./driver";
+import { harmless } from "./internal/harmless";
 import { fromJsonColumn, queriesOn, toJsonColumn } from "./query";
 import { statementsOn } from "./statement";
 
@@ -48,26 +49,38 @@ const { reading, writing } = statementsOn<Tables>();
 
 type Id = Pick<Tables["idempotency_keys"], "caller_id" | "key">;
 
+/** The fingerprint of a claim whose work has not ended. If one is committed, the next claim takes it over. */
+const UNFINISHED = "";
+
 // A concurrent repeat waits here, on the primary key, until the first commits or rolls back.
 const claim = reading((db, { caller_id, key, fingerprint }: Id & { fingerprint: string }) => {
   const fresh = { fingerprint, answer: null, expires_at: expiry };
-  return db
-    .insertInto("idempotency_keys")
-    .values({ caller_id, key, ...fresh })
-    .onConflict((conflict) =>
-      conflict
-        .columns(["caller_id", "key"])
-        .doUpdateSet(fresh)
-        .where("idempotency_keys.expires_at", "<=", now),
-    )
-    .returning("key");
+  return harmless(
+    db
+      .insertInto("idempotency_keys")
+      .values({ caller_id, key, ...fresh })
+      .onConflict((conflict) =>
+        conflict
+          .columns(["caller_id", "key"])
+          .doUpdateSet(fresh)
+          .where((row) =>
+            row("idempotency_keys.expires_at", "<=", now).or(
+              "idempotency_keys.fingerprint",
+              "=",
+              UNFINISHED,
+            ),
+          ),
+      )
+      .returning("key"),
+  );
 });
 
-const record = writing((db, { caller_id, key, answer }: Id & { answer: string }) =>
-  db
-    .updateTable("idempotency_keys")
-    .set({ answer })
-    .where((row) => row.and({ caller_id, key })),
+const record = writing(
+  (db, { caller_id, key, fingerprint, answer }: Id & { fingerprint: string; answer: string }) =>
+    db
+      .updateTable("idempotency_keys")
+      .set({ fingerprint, answer })
+      .where((row) => row.and({ caller_id, key })),
 );
 
 const findLive = reading((db, { caller_id, key }: Id) =>
@@ -86,16 +99,21 @@ const once = <A, O>(
 ): TE.TaskEither<AppError, A> => {
   const fingerprint = hash("sha256", JSON.stringify(asked), "base64");
   const workAndRecord = TE.tap(work, (result) =>
-    record(session, { ...id, answer: toJsonColumn(answer, result) }),
+    record(session, { ...id, fingerprint, answer: toJsonColumn(answer, result) }),
   );
+  // JSON has no `undefined`, so such an answer comes back as null.
+  const nothing = answer.is(null) ? null : undefined;
   const replay = pipe(
     findLive(session, id),
     TE.filterOrElse(([first]) => first?.fingerprint === fingerprint, keyReused),
-    TE.flatMapEither(([first]) => fromJsonColumn(answer, first?.answer)),
+    TE.flatMapEither(([first]) => fromJsonColumn(answer, first?.answer ?? nothing)),
   );
-  return TE.flatMap(claim(session, { ...id, fingerprint }), ([claimed]) =>
-    claimed ? workAndRecord : replay,
-  );
+  // With no transaction every claim is committed while its work runs, so none may be taken over.
+  const claimed = claim(session, {
+    ...id,
+    fingerprint: session.isTransaction ? UNFINISHED : fingerprint,
+  });
+  return TE.flatMap(claimed, ([row]) => (row ? workAndRecord : replay));
 };
 
 /** Bind it to the transaction that does the work, so that the key commits with it or not at all. */

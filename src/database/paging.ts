@@ -1,5 +1,7 @@
 import {
   type AnyColumn,
+  DynamicModule,
+  expressionBuilder,
   type RawBuilder,
   type SelectQueryBuilder,
   sql,
@@ -7,7 +9,8 @@ import {
 } from "kysely";
 import { BadRequestError, propertyOf } from "../errors";
 import { codeOf } from "./errors";
-import { blankRow } from "./internal/blankRow";
+import { type Key, type Order, orderBy, orderOfSort, tableOf } from "./internal/order";
+import { keyedReaderFor } from "./internal/pageKeys";
 import {
   keysOfCursor,
   NOT_A_CURSOR,
@@ -18,9 +21,9 @@ import {
   toPage,
 } from "./page";
 
-type Key<Column = string> = readonly [column: Column, direction: "asc" | "desc"];
-
 type Condition = RawBuilder<boolean>;
+
+const [dynamic, expression] = [new DynamicModule(), expressionBuilder()];
 
 /** Before version 14, Postgres does not say that it was reading a parameter. */
 const isAboutAValue = (error: unknown): boolean =>
@@ -62,57 +65,32 @@ const rangesAfter = (keys: readonly Key[], values: readonly (string | null)[]): 
   return [...tied(sql`${column} = ${value}`), sql`${column} ${beyond} ${value}`, ...nulls];
 };
 
-/** Copies, since an object that has lost a property is slow to read afterwards. */
-const withoutColumns = <Row extends Record<string, unknown>>(
-  rows: Row[],
-  names: readonly string[],
-): Row[] => {
-  const kept = Object.keys(rows[0] ?? {}).filter((name) => !names.includes(name));
-  const blank = blankRow(kept);
-  return rows.map((row) => {
-    const copy = blank();
-    for (const name of kept) copy[name] = row[name];
-    // The type of a row never had those columns.
-    return copy as Row;
-  });
-};
-
-/** A cursor ends with `label`, if there is one, so that it cannot be used under another order. */
 const readInOrder = async <DB, Table extends keyof DB, Row>(
   query: SelectQueryBuilder<DB, Table, Row>,
   page: PageRequest,
-  keys: readonly Key[],
-  label: readonly string[],
+  { keys, clause, label }: Order,
 ): Promise<Page<Row>> => {
   const texts = keysOfCursor(page.cursor);
   const fits =
     texts?.length === keys.length + label.length && label.every((text) => text === texts.at(-1));
   if (page.cursor !== undefined && !fits) throw notACursor();
 
-  // As Postgres's own text, since a `Date` would lose the microseconds and skip rows.
-  const names = keys.map((_, index) => `page_key_${index}`);
-  const ordered = keys
-    .reduce((sorted, [column, direction]) => sorted.orderBy(sql.ref(column), direction), query)
-    .select(keys.map(([column], index) => sql`${sql.ref(column)}::text`.as(names[index] ?? "")))
-    .$castTo<Row & Record<string, unknown>>();
+  const [read, ordered] = [keyedReaderFor(query), query.orderBy(clause)];
 
-  const rows: (Row & Record<string, unknown>)[] = [];
+  const rows: Row[] = [];
+  let lastKeys: string[] = [];
   const values = texts?.slice(0, keys.length).map(fromKeyText);
   for (const range of values ? rangesAfter(keys, values) : [undefined]) {
-    if (rows.length > page.limit) break;
-    const rest = (range ? ordered.where(range) : ordered).limit(page.limit + 1 - rows.length);
-    const found = await rest.execute().catch((error: unknown) => {
+    const missing = page.limit - rows.length;
+    if (missing < 0) break;
+    const rest = (range ? ordered.where(range) : ordered).limit(missing + 1);
+    const found = await read(rest, keys).catch((error: unknown) => {
       throw range && isAboutAValue(error) ? notACursor() : error;
     });
-    rows.push(...found);
+    if (missing > 0) lastKeys = found.keysAt(missing - 1).map(toKeyText);
+    rows.push(...found.rows);
   }
-
-  const keysOf = (row: Record<string, unknown>): string[] => [
-    ...names.map((name) => toKeyText(row[name])),
-    ...label,
-  ];
-  const { items, nextCursor } = toPage(rows, page, keysOf);
-  return { items: withoutColumns(items, names), nextCursor };
+  return toPage(rows, page, () => [...lastKeys, ...label]);
 };
 
 /** One page, in the order of columns that are unique together. Only the last must never be null. */
@@ -120,7 +98,7 @@ export const readPage = <DB, Table extends keyof DB, Row>(
   query: SelectQueryBuilder<DB, Table, Row>,
   page: PageRequest,
   ...keys: readonly [Key<StringReference<DB, Table>>, ...Key<StringReference<DB, Table>>[]]
-): Promise<Page<Row>> => readInOrder(query, page, keys, []);
+): Promise<Page<Row>> => readInOrder(query, page, orderBy(keys));
 
 /** Every filter and every sort must be a column, or else it does not compile. */
 type OfColumns<Column extends string> = PageRequest & { sort?: Column | `-${Column}` };
@@ -146,17 +124,15 @@ export const readList = <
     : [StringReference<DB, Table>, ...StringReference<DB, Table>[]]
 ): Promise<Page<Row>> => {
   const ties: readonly string[] = unique.length > 0 ? unique : ["id"];
-  const table = ties[0]?.replace(/[^.]*$/, "") ?? "";
-  const direction = sort?.startsWith("-") ? "desc" : "asc";
-  const columns = new Set([...(sort ? [table + sort.replace(/^-/, "")] : []), ...ties]);
-  const isDefault = direction === "asc" && [...columns].join() === ties.join();
+  const table = tableOf(ties[0]);
   const filtered = Object.entries(filters).reduce(
     (rows, [name, value]) =>
-      value === undefined ? rows : rows.where(sql<boolean>`${sql.ref(table + name)} = ${value}`),
+      value === undefined
+        ? rows
+        : rows.where(dynamic.ref(table + name), "=", expression.val(value)),
     query,
   );
-  const keys = [...columns].map((column): Key => [column, direction]);
-  return readInOrder(filtered, { limit, cursor }, keys, isDefault ? [] : [String(sort)]);
+  return readInOrder(filtered, { limit, cursor }, orderOfSort(sort, ties));
 };
 
 /** For a spec that demands an offset and a total. Both cost more the longer the list is. */

@@ -1,6 +1,4 @@
 import { Socket } from "node:net";
-// Not the global one, which a test's fake timers replace.
-import { setImmediate } from "node:timers";
 import pg from "pg";
 import { logging, withContext } from "../logging";
 import type { PoolUse } from "./driver";
@@ -21,7 +19,7 @@ export interface Pool {
 
 const REFUSED_AT_START_UP = /^(08P01|0A000)$/;
 
-/** `pg` corks its socket round each statement. Uncorking late sends those of one turn in one packet. */
+/** `pg` corks its socket round each statement. Uncorking late sends those in a row in one packet. */
 class BatchingSocket extends Socket {
   #isHolding = false;
 
@@ -29,7 +27,7 @@ class BatchingSocket extends Socket {
     // Only one cork is kept back, or a steady flow of statements would never be sent.
     if (this.#isHolding) return super.uncork();
     this.#isHolding = true;
-    setImmediate(() => {
+    process.nextTick(() => {
       this.#isHolding = false;
       super.uncork();
     });

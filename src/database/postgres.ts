@@ -4,6 +4,7 @@ import { currentContext } from "../logging";
 import type { Driver, Row, Session } from "./driver";
 import type { Client, Source } from "./internal/source";
 import { dialectOn } from "./internal/dialect";
+import { sharingReads } from "./internal/sharedReads";
 import { whileAnswering } from "./internal/whileAnswering";
 import { createPool } from "./pool";
 
@@ -83,7 +84,7 @@ export const postgresDriver = (
   const ping = (): Promise<unknown> => sql`select 1`.execute(probeSession);
 
   return {
-    dialect: dialectOn(behind(line, pool), { prepare, slowQueryMs }),
+    dialect: dialectOn(sharingReads(behind(line, pool)), { prepare, slowQueryMs }),
     location: () => Promise.resolve({ url }),
     withoutTimeouts: (work) => {
       const patient = createPool({ ...target, max: 2 }, { ...common, statement_timeout: 0 });

@@ -1,14 +1,17 @@
 import { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import * as fc from "fast-check";
+import * as TE from "fp-ts/TaskEither";
 import { CompiledQuery } from "kysely";
 import pg from "pg";
-import { createDatabase, sendWrite } from "../../src/database";
+import * as c from "../../src/codec";
+import { createDatabase, idempotency, sendWrite } from "../../src/database";
+import { databaseMigrations } from "../../src/database/migrations";
 import { afterThisFile } from "../support/cleanup";
 import { connectTo, runSql } from "../support/database";
 import { ownPgBouncer, ownPostgres, swappingProxy } from "../support/database.server";
 import { wireWith } from "../support/service";
-import { until } from "../support/until";
+import { times, until } from "../support/until";
 
 // Runs one program through our driver, and through plain `pg` one statement at a time.
 
@@ -122,6 +125,7 @@ beforeAll(async () => {
   await runSql(postgres.url, "alter system set synchronous_commit = off");
   await runSql(postgres.url, `${SCHEMA}; select pg_reload_conf()`);
   admin = await connectTo(postgres.url);
+  await admin.query(databaseMigrations[0].statements[0]);
 });
 
 const open = async (way: string, DATABASE_PREPARE: string) => {
@@ -130,7 +134,7 @@ const open = async (way: string, DATABASE_PREPARE: string) => {
   const { config } = await wireWith({ env: { ...proxy.env, DATABASE_PREPARE } });
   const database = createDatabase(config.database, { migrations: [] });
   afterThisFile(database.stop);
-  return { ...proxy, session: database.session };
+  return { ...proxy, session: database.session, transaction: database.transaction };
 };
 
 /** A write to a socket that the server has closed can fail before the server's last words are read. */
@@ -201,6 +205,44 @@ test("the writes that end a transaction leave in one packet with its commit", as
   const packets = spies.flatMap(({ mock }) => mock.contexts).filter((to) => to.remotePort === port);
   for (const spy of spies) spy.mockRestore();
   expect([stored.length, packets.length]).toEqual([5, ["begin", "the rest"].length]);
+});
+
+test.each([
+  // Only here has the claim, which did not wait for the `begin`, committed by itself.
+  ["directly", "before", 1],
+  ["directly", "after", 0],
+  ["behind PgBouncer", "before", 0],
+  ["behind PgBouncer", "after", 0],
+])(
+  "%s, a key whose begin is cancelled %s it opens runs no work, and its repeats run it once",
+  async (way, when, claims) => {
+    const { transaction, swaps } = await open(way, "false");
+    let runs = 0;
+    const request = { callerId: way, key: when, asked: {}, answer: c.integer() };
+    const ask = () =>
+      transaction(idempotency)((once) =>
+        once(
+          request,
+          TE.fromIO(() => ++runs),
+        ),
+      )();
+    swaps.set("begin", (when === "after" ? "begin; " : "") + raise("57014"));
+    const { left } = await ask();
+    const unanswered = await admin.query("select from idempotency_keys where answer is null");
+    expect([left.cause.code, runs, unanswered.rowCount]).toEqual(["57014", 0, claims]);
+    expect([(await times(5, ask)).map(({ right }) => right), runs]).toEqual([[1, 1, 1, 1, 1], 1]);
+  },
+);
+
+test("work that ignores the failure of its begin still stores nothing", async () => {
+  const { session, swaps } = await open("directly", "true");
+  swaps.set("begin", raise("57014"));
+  const { error, stored } = await outcomeOf(() =>
+    session.transaction().execute(async (tx) => {
+      for (const id of [3, 4]) await tx.insertInto("cells").values({ id }).execute().catch(String);
+    }),
+  );
+  expect([error, stored.length]).toEqual(["57014", 2]);
 });
 
 test("writes that overlap in every turn reach Postgres while they go on", async () => {

@@ -3,13 +3,19 @@ import { InternalError } from "../../errors";
 import { BIGINT_OID, type Row } from "../driver";
 import { arrayParser, type Parse, parserOf } from "../values";
 import { blankRow } from "./blankRow";
-import type { Field, Reply } from "./source";
+import type { Field, Reply, Statement } from "./source";
 
 /** Runs a query of our own on the connection that gave the rows. Its values come as text. */
 type LookUp = (text: string) => Promise<Reply>;
 
-/** Takes the texts out of a reply, and gives rows of values by the names of their columns. */
-export type ReadRows = (reply: Reply, lookUp: LookUp) => Row[] | Promise<Row[]>;
+export interface Rows {
+  readonly rows: Row[];
+  /** Postgres's own text of one column in every row, if the rows have that column. */
+  readonly textsOf: (name: string) => (string | null)[] | undefined;
+}
+
+/** Takes the texts out of a reply, and gives rows of values. */
+export type ReadRows = (reply: Reply, lookUp: LookUp) => Rows | Promise<Rows>;
 
 interface Column {
   readonly name: string;
@@ -23,10 +29,21 @@ const asText: Parse = (text) => text;
 const TEXT_TYPES = { getTypeParser: () => asText };
 
 /**
- * Tells `pg` to leave each row as a list of texts, since its own errors cannot name the column.
- * These are getters because `pg` copies a statement's own properties, and is slow at it.
+ * A statement whose rows `pg` leaves as lists of texts, since its own errors cannot name the column.
+ * These are getters because `pg` copies each own property, and is slow at it.
  */
-export class AsText implements Pick<pg.QueryArrayConfig, "rowMode" | "types"> {
+export class AsText implements Statement, pg.QueryArrayConfig {
+  constructor(private readonly statement: Statement) {}
+
+  get text(): string {
+    return this.statement.text;
+  }
+  get values(): Statement["values"] {
+    return this.statement.values;
+  }
+  get name(): Statement["name"] {
+    return this.statement.name;
+  }
   get rowMode(): "array" {
     return "array";
   }
@@ -109,7 +126,7 @@ export const rowReader = (): ReadRows => {
   };
 
   const read: ReadRows = (reply, lookUp) => {
-    if (reply.rows.length === 0) return [];
+    if (reply.rows.length === 0) return { rows: [], textsOf: () => [] };
     // Of two columns with one name, a row has the last.
     const columns = new Map<string, Column>();
     for (const [at, field] of reply.fields.entries()) {
@@ -122,7 +139,18 @@ export const rowReader = (): ReadRows => {
       columns.set(field.name, { name: field.name, at, parse });
     }
     // A reply of `pg` can outlive its use until a full collection, so it is left empty.
-    return toRows(reply.rows.splice(0), [...columns.values()]);
+    const lists = reply.rows.splice(0);
+    const textsOf: Rows["textsOf"] = (name) => {
+      const column = columns.get(name);
+      return column && lists.map((texts) => texts[column.at] ?? null);
+    };
+    return { rows: toRows(lists, [...columns.values()]), textsOf };
   };
   return read;
 };
+
+const hasTexts = (result: object): result is Rows => "textsOf" in result;
+
+/** The result of a `select` has them, unless a plugin has put another in its place. */
+export const textsIn = (result: object, column: string): ReturnType<Rows["textsOf"]> =>
+  hasTexts(result) ? result.textsOf(column) : undefined;

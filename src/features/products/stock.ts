@@ -17,7 +17,7 @@ const { reading, writing } = statementsOn(tables);
 const lock = reading((db, { skus }: { skus: readonly string[] }) =>
   db
     .selectFrom("products")
-    .selectAll()
+    .select(["sku", "priceCents", "stock"])
     .where("sku", "=", sql<string>`any(${skus}::text[])`)
     .orderBy("sku")
     .forUpdate(),
