@@ -60,7 +60,7 @@ export class Connection implements DatabaseConnection {
       () => (transaction.opening = undefined),
       (error: unknown) => (transaction.unreported = toError(error)),
     );
-    // After a failed `begin`, a pooler would give its connection away with our next reply to come.
+    // If it failed, a pooler would lend its connection to another client while a reply of ours was due.
     if (this.localSettings !== "") await opening.catch(() => this.rollback());
   }
 

@@ -11,12 +11,13 @@ import { wireWith } from "../support/service";
 import { times, until } from "../support/until";
 
 // Reading a row of `probes` says which connection did it. A few rows fail, wait or end the connection.
-const [FAILS, ENDS, WAITS] = [91, 92, 93];
+const [FAILS, ENDS, WAITS, DAWDLES] = [91, 92, 93, 94];
 const SCHEMA = `
   create function act(id int) returns int stable language plpgsql as $$ begin
     if id = ${FAILS} then raise exception using errcode = '22012'; end if;
     if id = ${ENDS} then perform pg_terminate_backend(pg_backend_pid()), pg_sleep(5); end if;
     if id = ${WAITS} then perform pg_advisory_xact_lock_shared(1); end if;
+    if id = ${DAWDLES} then perform pg_sleep(0.01); end if;
     return pg_backend_pid();
   end $$;
   create table ids as select generate_series(1, 99) as id;
@@ -101,6 +102,14 @@ test.each([
     expect(await connectionsOf(requests(db, IDS))).toBeGreaterThan(1);
   });
   expect(await waiting).toBe(WAITS);
+});
+
+test("a read that is in time, but keeps Postgres busy, is soon no longer shared", async () => {
+  const db = await open();
+  await untilShared(db);
+  const counts = [];
+  while (counts.length < 10) counts.push(await connectionsOf(requests(db, [DAWDLES, DAWDLES])));
+  expect(counts.at(-1)).toBe(2);
 });
 
 test("a read that must ask again, and finds no connection, is refused as any other is", async () => {

@@ -4,6 +4,8 @@ import { currentContext } from "../../logging";
 import type { Client, Reply, Statement } from "./source";
 
 const QUICK_MS = 50;
+/** A read that keeps Postgres busy for longer is better run side by side. */
+const MS_PER_GUEST = 1;
 const MAX_GUESTS = 15;
 
 type Replies = Reply | Reply[];
@@ -12,6 +14,8 @@ type Replies = Reply | Reply[];
 export interface Read {
   /** How many times in a row it was quick. */
   quickRuns: number;
+  /** By how much its recent guests have taken longer than they may. */
+  overtimeMs: number;
   /** The party that still takes guests. */
   party?: Party;
 }
@@ -21,6 +25,11 @@ interface Guest {
   /** It gets no reply if that is late, or is an error. */
   readonly answer: (reply?: Replies) => void;
 }
+
+const stopSharing = (read: Read): void => {
+  read.quickRuns = 0;
+  read.overtimeMs = 0;
+};
 
 /** Runs a read, and counts whether it was quick. */
 export const timed = async (client: Client, statement: Statement, read: Read): Promise<Replies> => {
@@ -72,7 +81,7 @@ export class Party {
   async #serveGuests(): Promise<boolean> {
     let isSound = true;
     const sendAway = (): void => {
-      this.read.quickRuns = 0;
+      stopSharing(this.read);
       for (const { answer } of this.#guests) answer();
     };
     const fail = (): void => {
@@ -80,10 +89,20 @@ export class Party {
       sendAway();
     };
     const deadline = setTimeout(sendAway, QUICK_MS);
-    await Promise.all(
-      this.#guests.map(({ statement, answer }) => this.client.query(statement).then(answer, fail)),
+    const replies = this.#guests.map(({ statement, answer }) =>
+      this.client.query(statement).then(answer, fail),
     );
+    await this.hostsReply.catch(() => undefined);
+    const startedAt = performance.now();
+    await Promise.all(replies);
     clearTimeout(deadline);
+    this.#countOvertime(performance.now() - startedAt - replies.length * MS_PER_GUEST);
     return isSound;
+  }
+
+  /** It adds up, since one party alone may only have met a pause of this process. */
+  #countOvertime(ms: number): void {
+    this.read.overtimeMs = Math.max(0, this.read.overtimeMs + ms);
+    if (this.read.overtimeMs > QUICK_MS) stopSharing(this.read);
   }
 }

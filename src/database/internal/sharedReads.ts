@@ -6,7 +6,7 @@ import type { Client, Reply, Source, Statement } from "./source";
 // same read in one turn of the event loop use one connection: the first is the host, and the others
 // are its guests. A guest with no rows in time asks again by itself, so every error is its own.
 
-const QUICK_RUNS_NEEDED = 500;
+const QUICK_RUNS_NEEDED = 1000;
 
 /** One use of a connection, whose first statement may be shared. */
 class SharingClient implements Client {
@@ -60,7 +60,8 @@ export const sharingReads = (source: Source): Source => {
   const reads = new Map<string, Read | undefined>();
   const readOf = ({ name, text }: Statement): Read | undefined => {
     if (name === undefined) return undefined;
-    if (!reads.has(name)) reads.set(name, onlyReads(text) ? { quickRuns: 0 } : undefined);
+    if (!reads.has(name))
+      reads.set(name, onlyReads(text) ? { quickRuns: 0, overtimeMs: 0 } : undefined);
     return reads.get(name);
   };
   return {
