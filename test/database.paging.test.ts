@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import { readList, readPage, readSlice, toPage, withFields } from "../src/database";
 import { startService } from "./support/service";
+import { times } from "./support/until";
 
 let session, rows;
 beforeAll(async () => {
@@ -147,11 +148,13 @@ test("a row has the last of two columns with one name, and __proto__ as a key li
 
 describe("a list of whole rows", () => {
   const named = withFields()({ seen_at: "seenAt" }).naming;
+  const FIELDS = ["seenAt", "flag", "code", "share", "note", "pair", "address", "pause"];
   let kinds;
   beforeAll(async () => {
     await sql`create table kinds as select n as id, n % 2 = 0 as flag, (n % 3)::text::char(3) as code,
       '2026-03-06'::timestamptz + (n % 5) * interval '1 microsecond' as seen_at, (n % 4 / 3.0)::real as share,
-      to_jsonb((n % 3)::text) as note, array[n % 2, 7] as pair, (n % 3) * interval '1.5 seconds' as pause
+      to_jsonb((n % 3)::text) as note, array[n % 2, 7] as pair, (array['10.0.0.1', '::1', '10.0.0.0/8'])[n % 3 + 1]::inet as address,
+      (n % 3) * interval '1.5 seconds' as pause
       from generate_series(1, 14) n`.execute(session);
     kinds = session.withPlugin(named).selectFrom("kinds").selectAll();
   });
@@ -162,22 +165,19 @@ describe("a list of whole rows", () => {
     transformResult: async ({ result }) => change(result),
   });
 
-  test.each(["seenAt", "flag", "code", "share", "note", "pair", "pause"])(
-    "has every row once when it is sorted by %s",
-    async (field) => {
-      expect(await listed(kinds, { sort: `-${field}` })).toEqual(await sortedBy(field));
-    },
-  );
+  test.each(FIELDS)("has every row once when it is sorted by %s", async (field) => {
+    expect(await listed(kinds, { sort: `-${field}` })).toEqual(await sortedBy(field));
+  });
 
-  test.each(["seenAt", "flag", "code"])(
-    "takes a cursor whose %s was cast to text",
-    async (field) => {
-      const asked = { limit: 3, sort: `-${field}` };
-      const { nextCursor: cursor } = await readList(kinds.clearSelect().select("id"), asked);
-      const { items } = await readList(kinds, { ...asked, cursor });
-      expect(items).toEqual((await sortedBy(field)).slice(3, 6));
-    },
-  );
+  test.each(FIELDS)("has the cursors of any other list when it is sorted by %s", async (field) => {
+    const cursors = (query) =>
+      times(13, async (n) => (await readList(query, { limit: n + 1, sort: field })).nextCursor);
+    expect(await cursors(kinds)).toEqual(await cursors(kinds.clearSelect().select("id")));
+  });
+
+  test("cannot be a union, whose later pages would repeat rows", async () => {
+    await expect(readList(kinds.unionAll(kinds), { limit: 1 })).rejects.toThrow("UNION");
+  });
 
   test("is one query, which selects no further column", async () => {
     const selected = [];

@@ -181,6 +181,22 @@ describe("an idempotency key", () => {
     expect([answers.map(unwrap), await noteCount()]).toStrictEqual([[nothing, nothing], 1]);
   });
 
+  test("does the work once when one transaction uses it twice", async () => {
+    let runs = 0;
+    const request = { callerId: "ada", key: "twice", asked: "a note", answer: c.integer() };
+    await database.transaction(idempotency)((once) =>
+      TE.sequenceArray(
+        [1, 2].map(() =>
+          once(
+            request,
+            TE.fromIO(() => ++runs),
+          ),
+        ),
+      ),
+    )();
+    expect(runs).toBe(1);
+  });
+
   test("belongs to one caller and one request", async () => {
     await submit();
     expect((await submit({ asked: "another" })).left.status).toBe(422);

@@ -51,7 +51,7 @@ export class Connection implements DatabaseConnection {
     private readonly shared: Shared,
   ) {}
 
-  /** The first statement waits for it: if it failed, whatever was sent behind it would commit by itself. */
+  /** If it failed, a statement behind it would commit by itself. So all but a `harmless` one wait for it. */
   async begin(modes = ""): Promise<void> {
     const opening = this.#send({ text: `begin ${modes}${this.localSettings}` });
     const transaction: OpenTransaction = { hasSavepoint: false, opening };

@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { pipe } from "fp-ts/function";
 import * as TE from "fp-ts/TaskEither";
 import type * as t from "io-ts";
-import { type ColumnType, sql } from "kysely";
+import { type ColumnType, type RawBuilder, sql } from "kysely";
 import { type AppError, UnprocessableError } from "../errors";
 import type { Session } from "./driver";
 import { harmless } from "./internal/harmless";
@@ -34,7 +34,8 @@ export type Once = <A, O>(
 ) => TE.TaskEither<AppError, A>;
 
 const now = sql<Date>`now()`;
-const expiry = sql<Date>`now() + interval '24 hours'`;
+const LIFETIME = "24 hours";
+const after = (interval: string): RawBuilder<Date> => sql`now() + ${interval}::interval`;
 
 const keyReused = (): AppError =>
   new UnprocessableError("This Idempotency-Key was used for another request.", {
@@ -48,13 +49,11 @@ const unquoted = (key: string): string =>
 const { reading, writing } = statementsOn<Tables>();
 
 type Id = Pick<Tables["idempotency_keys"], "caller_id" | "key">;
-
-/** The fingerprint of a claim whose work has not ended. If one is committed, the next claim takes it over. */
-const UNFINISHED = "";
+type Claim = Id & { fingerprint: string; lasts: string };
 
 // A concurrent repeat waits here, on the primary key, until the first commits or rolls back.
-const claim = reading((db, { caller_id, key, fingerprint }: Id & { fingerprint: string }) => {
-  const fresh = { fingerprint, answer: null, expires_at: expiry };
+const claim = reading((db, { caller_id, key, fingerprint, lasts }: Claim) => {
+  const fresh = { fingerprint, answer: null, expires_at: after(lasts) };
   return harmless(
     db
       .insertInto("idempotency_keys")
@@ -63,24 +62,17 @@ const claim = reading((db, { caller_id, key, fingerprint }: Id & { fingerprint: 
         conflict
           .columns(["caller_id", "key"])
           .doUpdateSet(fresh)
-          .where((row) =>
-            row("idempotency_keys.expires_at", "<=", now).or(
-              "idempotency_keys.fingerprint",
-              "=",
-              UNFINISHED,
-            ),
-          ),
+          .where("idempotency_keys.expires_at", "<=", now),
       )
       .returning("key"),
   );
 });
 
-const record = writing(
-  (db, { caller_id, key, fingerprint, answer }: Id & { fingerprint: string; answer: string }) =>
-    db
-      .updateTable("idempotency_keys")
-      .set({ fingerprint, answer })
-      .where((row) => row.and({ caller_id, key })),
+const record = writing((db, { caller_id, key, answer }: Id & { answer: string }) =>
+  db
+    .updateTable("idempotency_keys")
+    .set({ answer, expires_at: after(LIFETIME) })
+    .where((row) => row.and({ caller_id, key })),
 );
 
 const findLive = reading((db, { caller_id, key }: Id) =>
@@ -99,7 +91,7 @@ const once = <A, O>(
 ): TE.TaskEither<AppError, A> => {
   const fingerprint = hash("sha256", JSON.stringify(asked), "base64");
   const workAndRecord = TE.tap(work, (result) =>
-    record(session, { ...id, fingerprint, answer: toJsonColumn(answer, result) }),
+    record(session, { ...id, answer: toJsonColumn(answer, result) }),
   );
   // JSON has no `undefined`, so such an answer comes back as null.
   const nothing = answer.is(null) ? null : undefined;
@@ -108,12 +100,12 @@ const once = <A, O>(
     TE.filterOrElse(([first]) => first?.fingerprint === fingerprint, keyReused),
     TE.flatMapEither(([first]) => fromJsonColumn(answer, first?.answer ?? nothing)),
   );
-  // With no transaction every claim is committed while its work runs, so none may be taken over.
-  const claimed = claim(session, {
-    ...id,
-    fingerprint: session.isTransaction ? UNFINISHED : fingerprint,
-  });
-  return TE.flatMap(claimed, ([row]) => (row ? workAndRecord : replay));
+  // `now()` stands still in a transaction, so its claim holds until it ends, and only an answer makes
+  // the key last. A claim that commits by itself, after a `begin` that failed, has expired already.
+  const lasts = session.isTransaction ? "1 microsecond" : LIFETIME;
+  return TE.flatMap(claim(session, { ...id, fingerprint, lasts }), ([claimed]) =>
+    claimed ? workAndRecord : replay,
+  );
 };
 
 /** Bind it to the transaction that does the work, so that the key commits with it or not at all. */

@@ -228,8 +228,14 @@ test.each([
       )();
     swaps.set("begin", (when === "after" ? "begin; " : "") + raise("57014"));
     const { left } = await ask();
-    const unanswered = await admin.query("select from idempotency_keys where answer is null");
-    expect([left.cause.code, runs, unanswered.rowCount]).toEqual(["57014", 0, claims]);
+    // Every release takes an expired key for a new one.
+    const unanswered =
+      "select expires_at < now() as expired from idempotency_keys where answer is null";
+    expect([left.cause.code, runs, (await admin.query(unanswered)).rows]).toEqual([
+      "57014",
+      0,
+      Array(claims).fill({ expired: true }),
+    ]);
     expect([(await times(5, ask)).map(({ right }) => right), runs]).toEqual([[1, 1, 1, 1, 1], 1]);
   },
 );

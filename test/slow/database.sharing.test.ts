@@ -87,22 +87,25 @@ test("whichever reads fail or end their connection, each request gets what it wo
 }, 120_000);
 
 test.each([
-  ["first", [WAITS, 1, 2, 3], 1],
-  ["second", [1, WAITS, 2, 3], 2],
-])("when the %s of them waits for a lock, the others are answered", async (_, ids, tries) => {
-  const db = await open();
-  await untilShared(db);
-  let waiting;
-  await whileLocked(async () => {
-    const reads = requests(db, ids).map(outcomeOf);
-    [waiting] = reads.splice(ids.indexOf(WAITS), 1);
-    expect(await Promise.all(reads)).toEqual([1, 2, 3]);
-    await until(async () => (await waitingForLock()) === tries);
+  ["first", [WAITS, 1, 2, 3]],
+  ["second", [1, WAITS, 2, 3]],
+])(
+  "when the %s of them waits for a lock, the others are answered on a pool of two",
+  async (_, ids) => {
+    const db = await open({ DATABASE_POOL_SIZE: "2", DATABASE_TIMEOUT: "60s" });
+    await untilShared(db);
+    let waiting;
+    await whileLocked(async () => {
+      const reads = requests(db, ids).map(outcomeOf);
+      [waiting] = reads.splice(ids.indexOf(WAITS), 1);
+      expect(await Promise.all(reads)).toEqual([1, 2, 3]);
+      await until(waitingForLock);
+    });
+    expect(await waiting).toBe(WAITS);
     // The read has shown that it can be slow, so it is no longer shared.
     expect(await connectionsOf(requests(db, IDS))).toBeGreaterThan(1);
-  });
-  expect(await waiting).toBe(WAITS);
-});
+  },
+);
 
 test("a read that is in time, but keeps Postgres busy, is soon no longer shared", async () => {
   const db = await open();
@@ -112,16 +115,28 @@ test("a read that is in time, but keeps Postgres busy, is soon no longer shared"
   expect(counts.at(-1)).toBe(2);
 });
 
-test("a read that must ask again, and finds no connection, is refused as any other is", async () => {
-  const db = await open({ DATABASE_POOL_SIZE: "2", DATABASE_TIMEOUT: "2s" });
+test("reads that must ask again are refused as any others are, and do not wait on behind each other", async () => {
+  const db = await open({ DATABASE_POOL_SIZE: "2", DATABASE_TIMEOUT: "1s" });
   await untilShared(db);
-  const outcomes = await whileLocked(() => {
-    const reads = Promise.allSettled(requests(db, [1, WAITS, WAITS, WAITS]));
-    // The reads hold one connection, and this holds the other.
-    return asRequest(() => db.connection().execute(() => reads));
+  const outcomes = await whileLocked(() => Promise.allSettled(requests(db, Array(12).fill(WAITS))));
+  const refusals = outcomes.filter(({ reason }) => reason.code === "overloaded");
+  // Each connection takes one, and perhaps one more before the line next looks at its waiters.
+  expect(refusals.length).toBeGreaterThanOrEqual(8);
+  expect([outcomes[0].reason.code, refusals[0].reason.sql]).toEqual(["57014", undefined]);
+});
+
+test("work that holds a connection never waits behind the reads that shared its first", async () => {
+  const db = await open({ DATABASE_TIMEOUT: "60s" });
+  await untilShared(db);
+  let waiting;
+  await whileLocked(async () => {
+    const held = asRequest(() =>
+      db.connection().execute(async (own) => [(await probe(own, 1)).id, (await probe(own, 2)).id]),
+    );
+    waiting = Promise.all(requests(db, [WAITS, WAITS]).map(outcomeOf));
+    expect(await held).toEqual([1, 2]);
   });
-  const { status, code, sql: text } = outcomes[1].reason;
-  expect([outcomes[0].value.id, status, code, text]).toEqual([1, 503, "overloaded", undefined]);
+  expect(await waiting).toEqual([WAITS, WAITS]);
 });
 
 test("a shared read sees a new column at once", async () => {
@@ -168,6 +183,7 @@ test.each([
   [false, `select "nextval" ($1)`],
   [false, `select * from "public"."take"($1)`],
   [false, `select '"', nextval($1), '"'`],
+  [false, `select $$"$$, nextval($1), $$"$$`],
   [false, `select /* " */ nextval($1) /* " */`],
   [false, `select * into "b" from "a" where "id" = $1`],
   [false, `with "gone" as (delete from "a" returning *) select * from "gone" where "id" = $1`],

@@ -1,5 +1,5 @@
-const TOKEN = /"[^"]*"(?:\s*\()?|\w+|\S/g;
-const NAME_NUMBER_OR_SIGN = /^(?:"[^"]*"|\d+|[$,.*()[\]:<>=!@^~&|+])$/;
+const TOKEN = /"[^"]*"(?:\s*\()?|\$?\w+|\S/g;
+const NAME_NUMBER_OR_SIGN = /^(?:"[^"]*"|\$?\d+|[,.*()[\]:<>=!@^~&|+])$/;
 const WORDS = new Set(
   `select distinct as from inner left join on where and or not is null true false in any array exists
   between like ilike group order by asc desc limit offset count coalesce text`.split(/\s+/),

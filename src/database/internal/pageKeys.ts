@@ -29,8 +29,8 @@ const withoutColumns = <Row extends AnyRow>(rows: Row[], names: readonly string[
   });
 };
 
-/** Works for any query. It is dearer, since Postgres casts the keys of every row that it sorts. */
-const withFurtherColumns: ReadKeyed = async <DB, Table extends keyof DB, Row>(
+/** Selects each key once more, as text. It is dearer, since Postgres casts the keys of every row that it sorts. */
+const bySelectingKeys: ReadKeyed = async <DB, Table extends keyof DB, Row>(
   query: SelectQueryBuilder<DB, Table, Row>,
   keys: readonly Key[],
 ) => {
@@ -56,7 +56,7 @@ const fromWholeRows: ReadKeyed = async (query, keys) => {
     .execute();
   const texts = keys.map(([column]) => textsIn(seen, column.slice(tableOf(column).length)));
   // A plugin of the caller's may have dropped the texts, or some rows.
-  if (texts.some((each) => each?.length !== rows.length)) return withFurtherColumns(query, keys);
+  if (texts.some((each) => each?.length !== rows.length)) return bySelectingKeys(query, keys);
   return { rows, keysAt: (index) => texts.map((each) => each?.[index]) };
 };
 
@@ -64,9 +64,9 @@ const fromWholeRows: ReadKeyed = async (query, keys) => {
 export const keyedReaderFor = <DB, Table extends keyof DB, Row>(
   query: SelectQueryBuilder<DB, Table, Row>,
 ): ReadKeyed => {
-  const { selections = [], from, joins } = query.toOperationNode();
-  const isOneTable = from?.froms.length === 1 && !joins;
+  const { selections = [], from, joins, setOperations } = query.toOperationNode();
+  const isOneTable = from?.froms.length === 1 && !joins && !setOperations;
   const [first, second] = selections;
   const isWhole = isOneTable && first && !second && SelectAllNode.is(first.selection);
-  return isWhole ? fromWholeRows : withFurtherColumns;
+  return isWhole ? fromWholeRows : bySelectingKeys;
 };

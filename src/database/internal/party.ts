@@ -1,12 +1,12 @@
 // Not the global ones, which a test's fake timers replace.
 import { clearTimeout, setImmediate, setTimeout } from "node:timers";
-import { currentContext } from "../../logging";
+import type { Demand } from "../../logging";
 import type { Client, Reply, Statement } from "./source";
 
-const QUICK_MS = 50;
-/** A read that keeps Postgres busy for longer is better run side by side. */
-const MS_PER_GUEST = 1;
-const MAX_GUESTS = 15;
+export const QUICK_MS = 50;
+/** Reads that keep Postgres busy for longer than this each are better run side by side. */
+const MS_PER_MEMBER = 1;
+const MAX_MEMBERS = 16;
 
 type Replies = Reply | Reply[];
 
@@ -14,95 +14,82 @@ type Replies = Reply | Reply[];
 export interface Read {
   /** How many times in a row it was quick. */
   quickRuns: number;
-  /** By how much its recent guests have taken longer than they may. */
+  /** By how much its recent parties have taken longer than they may. */
   overtimeMs: number;
-  /** The party that still takes guests. */
+  /** The party that still takes members. */
   party?: Party;
 }
 
-interface Guest {
+interface Member {
   readonly statement: Statement;
-  /** It gets no reply if that is late, or is an error. */
-  readonly answer: (reply?: Replies) => void;
+  /** It stands for the member's request. */
+  readonly demand: Demand | undefined;
+  /** Called when Postgres gets to its statement, or with nothing if it must ask again. */
+  readonly answer: (reply?: Promise<Replies>) => void;
 }
 
-const stopSharing = (read: Read): void => {
-  read.quickRuns = 0;
-  read.overtimeMs = 0;
-};
-
-/** Runs a read, and counts whether it was quick. */
-export const timed = async (client: Client, statement: Statement, read: Read): Promise<Replies> => {
-  const startedAt = performance.now();
-  try {
-    return await client.query(statement);
-  } finally {
-    read.quickRuns = performance.now() - startedAt < QUICK_MS ? read.quickRuns + 1 : 0;
-  }
-};
-
-/** A host and its guests, whose statements leave together at the end of the turn. */
+/** Runs of one read that leave on one connection, at the end of this turn of the event loop. */
 export class Party {
-  readonly hostsReply: Promise<Replies>;
-  /** Says, when nothing more is to come for a guest, whether the connection can be trusted. */
-  #isSound: Promise<boolean> | undefined;
-  readonly #guests: Guest[] = [];
-  readonly #requests = [currentContext()?.demand];
+  readonly #members: Member[] = [];
 
+  /** It keeps `client` until nothing more is to come from it, and then releases it. */
   constructor(
     private readonly client: Client,
-    statement: Statement,
     private readonly read: Read,
   ) {
-    this.hostsReply = new Promise((resolve) =>
-      setImmediate(() => {
-        if (read.party === this) read.party = undefined;
-        resolve(timed(client, statement, read));
-        if (this.#guests.length > 0) this.#isSound = this.#serveGuests();
-      }),
-    );
+    setImmediate(() => {
+      if (read.party === this) read.party = undefined;
+      void this.#run().then((isSound) => client.release(!isSound));
+    });
   }
 
   /** The queries of one request were meant to run side by side, so it has one place at most. */
-  hasRoom(): boolean {
-    return this.#guests.length < MAX_GUESTS && !this.#requests.includes(currentContext()?.demand);
+  hasRoomFor(demand: Demand | undefined): boolean {
+    const members = this.#members;
+    return members.length < MAX_MEMBERS && members.every((member) => member.demand !== demand);
   }
 
-  join(statement: Statement): Promise<Replies | undefined> {
-    this.#requests.push(currentContext()?.demand);
-    return new Promise((answer) => this.#guests.push({ statement, answer }));
+  /** Gives nothing if a member before this one fails or is slow. So a reply or an error is its own. */
+  join(statement: Statement, demand: Demand | undefined): Promise<Replies | undefined> {
+    return new Promise((answer) => this.#members.push({ statement, demand, answer }));
   }
 
-  release(discard?: boolean): void {
-    if (!this.#isSound) return this.client.release(discard);
-    void this.#isSound.then((isSound) => this.client.release(!isSound || discard));
+  /** Says whether the connection can still be trusted. */
+  async #run(): Promise<boolean> {
+    const sent = this.#members.map(({ statement, answer }) => ({
+      answer,
+      reply: this.client.query(statement),
+    }));
+    const outcomes = Promise.allSettled(sent.map(({ reply }) => reply));
+    const deadline = setTimeout(() => this.#breakUp(), QUICK_MS);
+    try {
+      let firstReplyAt: number | undefined;
+      for (const { answer, reply } of sent) {
+        answer(reply);
+        await reply;
+        firstReplyAt ??= performance.now();
+      }
+      this.#countOvertime(performance.now() - (firstReplyAt ?? 0));
+      return true;
+    } catch {
+      this.#breakUp();
+      await outcomes;
+      return false;
+    } finally {
+      clearTimeout(deadline);
+    }
   }
 
-  async #serveGuests(): Promise<boolean> {
-    let isSound = true;
-    const sendAway = (): void => {
-      stopSharing(this.read);
-      for (const { answer } of this.#guests) answer();
-    };
-    const fail = (): void => {
-      isSound = false;
-      sendAway();
-    };
-    const deadline = setTimeout(sendAway, QUICK_MS);
-    const replies = this.#guests.map(({ statement, answer }) =>
-      this.client.query(statement).then(answer, fail),
-    );
-    await this.hostsReply.catch(() => undefined);
-    const startedAt = performance.now();
-    await Promise.all(replies);
-    clearTimeout(deadline);
-    this.#countOvertime(performance.now() - startedAt - replies.length * MS_PER_GUEST);
-    return isSound;
+  /** It adds up over parties, since one alone may only have met a pause of this process. */
+  #countOvertime(elapsedMs: number): void {
+    const allowedMs = (this.#members.length - 1) * MS_PER_MEMBER;
+    this.read.overtimeMs = Math.max(0, this.read.overtimeMs + elapsedMs - allowedMs);
+    if (this.read.overtimeMs > QUICK_MS) this.#breakUp();
   }
 
-  /** It adds up, since one party alone may only have met a pause of this process. */
-  #countOvertime(ms: number): void {
-    this.read.overtimeMs = Math.max(0, this.read.overtimeMs + ms);
-    if (this.read.overtimeMs > QUICK_MS) stopSharing(this.read);
+  /** Those that Postgres has not got to ask again, and the read must prove itself anew. */
+  #breakUp(): void {
+    Object.assign(this.read, { quickRuns: 0, overtimeMs: 0 });
+    for (const { answer } of this.#members) answer();
   }
 }

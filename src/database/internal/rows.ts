@@ -10,7 +10,7 @@ type LookUp = (text: string) => Promise<Reply>;
 
 export interface Rows {
   readonly rows: Row[];
-  /** Postgres's own text of one column in every row, if the rows have that column. */
+  /** What `::text` would give for one column in every row, if the rows have that column. */
   readonly textsOf: (name: string) => (string | null)[] | undefined;
 }
 
@@ -52,9 +52,16 @@ export class AsText implements Statement, pg.QueryArrayConfig {
   }
 }
 
-const { TEXT, VARCHAR, UUID } = pg.types.builtins;
+const { BOOL, BPCHAR, INET, TEXT, VARCHAR, UUID } = pg.types.builtins;
 const SCALARS = new Set<number>(Object.values(pg.types.builtins));
 const TEXTS = new Set<number>([TEXT, VARCHAR, UUID]);
+
+/** The types that Postgres sends as one text, and casts to another. */
+const CASTS = new Map<number | undefined, (sent: string) => string>([
+  [BOOL, (sent) => String(sent === "t")],
+  [BPCHAR, (sent) => sent.replace(/(?<! ) +$/, "")],
+  [INET, (sent) => (sent.includes("/") ? sent : `${sent}/${sent.includes(":") ? 128 : 32}`)],
+]);
 
 /** A `bigint` column whose comment has this word is read as exact text. */
 export const EXACT_MARK = "@text";
@@ -141,8 +148,10 @@ export const rowReader = (): ReadRows => {
     // A reply of `pg` can outlive its use until a full collection, so it is left empty.
     const lists = reply.rows.splice(0);
     const textsOf: Rows["textsOf"] = (name) => {
-      const column = columns.get(name);
-      return column && lists.map((texts) => texts[column.at] ?? null);
+      const at = columns.get(name)?.at;
+      if (at === undefined) return undefined;
+      const cast = CASTS.get(reply.fields[at]?.dataTypeID) ?? String;
+      return lists.map((texts) => (typeof texts[at] === "string" ? cast(texts[at]) : null));
     };
     return { rows: toRows(lists, [...columns.values()]), textsOf };
   };

@@ -1,57 +1,66 @@
+import { currentContext } from "../../logging";
 import { onlyReads } from "./onlyReads";
-import { Party, type Read, timed } from "./party";
+import { Party, QUICK_MS, type Read } from "./party";
 import type { Client, Reply, Source, Statement } from "./source";
 
-// Much of a quick read's cost is waking Postgres and being woken by it. So requests that make the
-// same read in one turn of the event loop use one connection: the first is the host, and the others
-// are its guests. A guest with no rows in time asks again by itself, so every error is its own.
+// Much of a quick read's cost is waking Postgres and being woken by it. So requests that run the same
+// SQL in one turn of the event loop form a party, which uses one connection. Each has first waited for
+// a connection as usual, so the rule on overload holds. docs/database.server.md has the rules.
 
 const QUICK_RUNS_NEEDED = 1000;
+
+type Replies = Reply | Reply[];
+
+const timed = async (client: Client, statement: Statement, read: Read): Promise<Replies> => {
+  const startedAt = performance.now();
+  try {
+    return await client.query(statement);
+  } finally {
+    read.quickRuns = performance.now() - startedAt < QUICK_MS ? read.quickRuns + 1 : 0;
+  }
+};
 
 /** One use of a connection, whose first statement may be shared. */
 class SharingClient implements Client {
   #isFirst = true;
-  #hosted: Party | undefined;
-  #own: Client | undefined;
-  /** A guest has given its connection back, and takes another only if it needs one. */
-  #another: Promise<Client> | undefined;
+  /** To join a party it gives up its connection. It takes a new one only if it has more to ask. */
+  #newClient: Promise<Client> | undefined;
 
   constructor(
-    client: Client,
-    private readonly source: Source,
+    private client: Client | undefined,
+    private readonly reconnect: Source["connect"],
     private readonly readOf: (statement: Statement) => Read | undefined,
-  ) {
-    this.#own = client;
-  }
+  ) {}
 
-  query(statement: Statement): Promise<Reply | Reply[]> {
-    const own = this.#own;
-    if (!own || this.#another) return this.#onAnother(statement);
+  query(statement: Statement): Promise<Replies> {
+    const { client } = this;
+    if (!client || this.#newClient) return this.#onNewClient(statement);
     const read = this.#isFirst ? this.readOf(statement) : undefined;
     this.#isFirst = false;
-    if (!read) return own.query(statement);
-    if (read.quickRuns < QUICK_RUNS_NEEDED) return timed(own, statement, read);
-    if (!read.party?.hasRoom()) {
-      read.party = this.#hosted = new Party(own, statement, read);
-      return this.#hosted.hostsReply;
-    }
-    const shared = read.party.join(statement);
-    this.#own = undefined;
-    own.release();
-    return shared.then((reply) => reply ?? this.#onAnother(statement));
+    if (!read) return client.query(statement);
+    if (read.quickRuns < QUICK_RUNS_NEEDED) return timed(client, statement, read);
+    return this.#share(client, statement, read);
   }
 
   getTransactionStatus(): string | null {
-    return this.#own ? this.#own.getTransactionStatus() : "I";
+    return this.client ? this.client.getTransactionStatus() : "I";
   }
 
   release(discard?: boolean): void {
-    (this.#hosted ?? this.#own)?.release(discard);
+    this.client?.release(discard);
   }
 
-  async #onAnother(statement: Statement): Promise<Reply | Reply[]> {
-    this.#another ??= this.source.connect().then(({ client }) => (this.#own = client));
-    return (await this.#another).query(statement);
+  async #share(client: Client, statement: Statement, read: Read): Promise<Replies> {
+    this.client = undefined;
+    const demand = currentContext()?.demand;
+    if (read.party?.hasRoomFor(demand)) client.release();
+    else read.party = new Party(client, read);
+    return (await read.party.join(statement, demand)) ?? this.#onNewClient(statement);
+  }
+
+  async #onNewClient(statement: Statement): Promise<Replies> {
+    this.#newClient ??= this.reconnect().then(({ client }) => (this.client = client));
+    return (await this.#newClient).query(statement);
   }
 }
 
@@ -64,11 +73,17 @@ export const sharingReads = (source: Source): Source => {
       reads.set(name, onlyReads(text) ? { quickRuns: 0, overtimeMs: 0 } : undefined);
     return reads.get(name);
   };
-  return {
-    ...source,
-    connect: async () => {
-      const { client, localSettings } = await source.connect();
-      return { client: new SharingClient(client, source, readOf), localSettings };
-    },
+
+  const connect: Source["connect"] = async () => {
+    const demand = currentContext()?.demand;
+    const hadBegun = demand?.hasBegun === true;
+    // A read leaves nothing half done, so it earns its request no better place in the line.
+    const reconnect: Source["connect"] = () => {
+      if (demand) demand.hasBegun = hadBegun;
+      return source.connect();
+    };
+    const { client, localSettings } = await source.connect();
+    return { client: new SharingClient(client, reconnect, readOf), localSettings };
   };
+  return { ...source, connect };
 };
