@@ -1,8 +1,8 @@
-import { Socket } from "node:net";
 import pg from "pg";
 import { logging, withContext } from "../logging";
 import type { PoolUse } from "./driver";
 import { codeOf, databaseUnavailable } from "./errors";
+import { BatchingClient } from "./internal/BatchingClient";
 import { parserOf } from "./values";
 
 /** Settings of Postgres, by name. A value is a single word. */
@@ -19,28 +19,13 @@ export interface Pool {
 
 const REFUSED_AT_START_UP = /^(08P01|0A000)$/;
 
-/** `pg` corks its socket round each statement. Uncorking late sends those in a row in one packet. */
-class BatchingSocket extends Socket {
-  #isHolding = false;
-
-  override uncork(): void {
-    // Only one cork is kept back, or a steady flow of statements would never be sent.
-    if (this.#isHolding) return super.uncork();
-    this.#isHolding = true;
-    process.nextTick(() => {
-      this.#isHolding = false;
-      super.uncork();
-    });
-  }
-}
-
 /** With no listener, the error of a connection that Postgres drops would end the process. */
 const open = (config: pg.PoolConfig): pg.Pool =>
   new pg.Pool({
     types: { getTypeParser: parserOf },
     keepAlive: true,
     pipeline: true,
-    stream: () => new BatchingSocket(),
+    Client: BatchingClient,
     ...config,
   })
     .on("connect", (client) => client.on("error", () => undefined))

@@ -2,6 +2,7 @@ import { Kysely, sql } from "kysely";
 import { createLine, type Line } from "../http";
 import { currentContext } from "../logging";
 import type { Driver, Row, Session } from "./driver";
+import { BatchingClient } from "./internal/BatchingClient";
 import type { Client, Source } from "./internal/source";
 import { dialectOn } from "./internal/dialect";
 import { sharingReads } from "./internal/sharedReads";
@@ -32,7 +33,10 @@ const behind = (line: Line, pool: Source): Source => ({
     try {
       const { client, localSettings } = await pool.connect();
       const lent: Client = {
-        query: (statement) => client.query(statement),
+        query: (statement) => {
+          if (client instanceof BatchingClient) client.holdWrites();
+          return client.query(statement);
+        },
         getTransactionStatus: () => client.getTransactionStatus(),
         release: (discard) => {
           client.release(discard);

@@ -7,6 +7,7 @@ import pg from "pg";
 import * as c from "../../src/codec";
 import { createDatabase, idempotency, sendWrite } from "../../src/database";
 import { databaseMigrations } from "../../src/database/migrations";
+import { createPool } from "../../src/database/pool";
 import { afterThisFile } from "../support/cleanup";
 import { connectTo, runSql } from "../support/database";
 import { ownPgBouncer, ownPostgres, swappingProxy } from "../support/database.server";
@@ -191,20 +192,47 @@ test.each(["begin", "commit"])(
   },
 );
 
+/** How many packets `run` sends to Postgres the second time, when its statements are prepared. */
+const packetsOf = async ({ DATABASE_URL }, run) => {
+  await run();
+  const spies = ["_write", "_writev"].map((name) => jest.spyOn(Socket.prototype, name));
+  await run();
+  const port = Number(new URL(DATABASE_URL).port);
+  const packets = spies.flatMap(({ mock }) => mock.contexts).filter((to) => to.remotePort === port);
+  for (const spy of spies) spy.mockRestore();
+  return packets.length;
+};
+
 test("the writes that end a transaction leave in one packet with its commit", async () => {
   const { session, env } = await open("directly", "true");
   const program = [3, 4, 5].map((id) => ({
     run: { text: "insert into cells values ($1, 1)", values: [id] },
     ahead: true,
   }));
-  await outcomeOf((seen) => ours(session, program, seen));
+  let stored;
+  const packets = await packetsOf(env, async () => {
+    ({ stored } = await outcomeOf((seen) => ours(session, program, seen)));
+  });
+  expect([stored.length, packets]).toEqual([5, ["begin", "the rest"].length]);
+});
 
-  const spies = ["_write", "_writev"].map((name) => jest.spyOn(Socket.prototype, name));
-  const { stored } = await outcomeOf((seen) => ours(session, program, seen));
-  const port = Number(new URL(env.DATABASE_URL).port);
-  const packets = spies.flatMap(({ mock }) => mock.contexts).filter((to) => to.remotePort === port);
-  for (const spy of spies) spy.mockRestore();
-  expect([stored.length, packets.length]).toEqual([5, ["begin", "the rest"].length]);
+test("the claim of a key leaves in one packet with its begin", async () => {
+  const { transaction, env } = await open("directly", "true");
+  const answers = [];
+  const packets = await packetsOf(env, async () => {
+    const request = { callerId: "packets", key: `${answers.length}`, asked: {}, answer: c.boolean };
+    answers.push((await transaction(idempotency)((once) => once(request, TE.right(true)))()).right);
+  });
+  expect([answers, packets]).toEqual([[true, true], ["begin, claim", "record, commit"].length]);
+});
+
+test("a pool that is given a password apart from a URL hands it to its clients", async () => {
+  const { hostname: host, port } = new URL(postgres.url);
+  const pool = createPool({ host, port: Number(port), user: "postgres", password: "kept" }, {});
+  const { client } = await pool.connect();
+  client.release();
+  await pool.end();
+  expect(client.password).toBe("kept");
 });
 
 test.each([
