@@ -12,7 +12,7 @@ import { wireWith } from "./support/service";
 import { until } from "./support/until";
 
 let database, jobs, enqueue, behave;
-const runs = [];
+const [runs, ticks] = [[], []];
 const runsOf = (label: string) => runs.filter((payload) => payload.label === label);
 const submit = (label: string) => unwrap(enqueue(database.session)({ label, at: new Date(0) }));
 
@@ -28,6 +28,12 @@ beforeAll(async () => {
       return behave(payload);
     },
   });
+  jobs.schedule("made-anew", "0 0 1 1 *", () => TE.right(ticks.push("made anew")));
+  jobs.schedule(
+    "made-once",
+    "0 0 1 1 *",
+    TE.fromIO(() => ticks.push("made once")),
+  );
   await dependencies.lifecycle.start();
   await jobs.work();
 });
@@ -93,6 +99,15 @@ test("a payload that does not decode is kept as a dead letter", async () => {
 
 test("the expiry of idempotency keys is scheduled", async () => {
   expect(await jobs.boss().getSchedules("expire-idempotency-keys")).toHaveLength(1);
+});
+
+test("a schedule's task runs once for each run, whether it is a function or a bare Result", async () => {
+  const done = () => logs.filter(({ msg, job }) => msg === "job done" && job.startsWith("made-"));
+  expect(ticks).toEqual([]);
+  for (const name of ["made-anew", "made-anew", "made-once", "made-once"])
+    await jobs.boss().send(name, {});
+  await until(() => done().length === 4);
+  expect(ticks.toSorted()).toEqual(["made anew", "made anew", "made once", "made once"]);
 });
 
 test("thirty quick jobs pass three that do not end", async () => {

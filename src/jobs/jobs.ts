@@ -3,7 +3,7 @@ import { CompiledQuery } from "kysely";
 import type { Job as StoredJob, JobResult, PgBoss } from "pg-boss";
 import * as c from "../codec";
 import { type Database, type Session, whileAnswering, wrapDatabaseError } from "../database";
-import { type AppError, InternalError, unwrap } from "../errors";
+import { type AppError, InternalError, type Result, unwrap } from "../errors";
 import { logging } from "../logging";
 import { openBoss, startBoss } from "./boss";
 import { type Job, type ObserveRun, runJob, toEnvelope } from "./job";
@@ -26,11 +26,14 @@ export interface JobsObserver {
 /** On a transaction's session, the job exists only if the transaction commits. */
 export type Enqueue<A> = (session: Session) => (payload: A) => TE.TaskEither<AppError, unknown>;
 
+/** A function is called for each run, so it may read the clock. A bare `Result` is made only once. */
+type ScheduledTask = (() => Result<unknown>) | Result<unknown>;
+
 export interface Jobs {
   /** Call `define` and `schedule` in `wire()`, before the start. */
   readonly define: <A, O>(job: Job<A, O>) => Enqueue<A>;
   /** Runs the task on one replica, at the times of a cron expression in UTC. */
-  readonly schedule: (name: string, cron: string, task: TE.TaskEither<AppError, unknown>) => void;
+  readonly schedule: (name: string, cron: string, task: ScheduledTask) => void;
   readonly boss: () => PgBoss;
   readonly start: Database["start"];
   readonly work: () => Promise<void>;
@@ -46,6 +49,12 @@ interface Queue {
 
 // `SHUTDOWN_TIMEOUT` is the deadline that counts.
 const STOP_TIMEOUT_MS = 86_400_000;
+
+/** A `Result` is a function too, so only what a call gives can tell the two forms apart. */
+const nextRunOf = (task: ScheduledTask): Result<unknown> => {
+  const given = task();
+  return typeof given === "function" ? given : () => given;
+};
 
 export const createJobs = (
   database: Database,
@@ -83,7 +92,7 @@ export const createJobs = (
   return {
     define,
     schedule: (name, cron, task) => {
-      define({ name, payload: c.unknown, run: () => task });
+      define({ name, payload: c.unknown, run: () => nextRunOf(task) });
       schedules.set(name, cron);
     },
     boss,

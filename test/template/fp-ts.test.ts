@@ -16,7 +16,7 @@ const errorsIn = (code: string) =>
 
 test("the example compiles, and each function of the table gives a Result", () => {
   const cells = read(".", "docs/fp-ts.md").match(/(?<=` +\| `)(TE\.|pipe\().*(?=` *\|$)/gm);
-  expect(cells).toHaveLength(14);
+  expect(cells).toHaveLength(15);
   expect(errorsIn(`void ([${cells.join()}] satisfies Result<unknown>[]);`)).toBe("");
 });
 
