@@ -19,11 +19,14 @@ const TEMPLATE_ONLY = /<!-- template -->[^]*?<!-- \/template -->\n*/g;
 const OLD_CONTRACT_PATHS = /^src\/http\/(endpoint|etag)\.ts$/;
 const OWNERS_TESTS =
   /^test\/(service\.test|foundation[\w.]*\.test|slow\/deploy\.test|fixtures\/validateManifests|tsconfig|support\/(auth|fakeServer|globalSetup|logs|setup))\.\w+$/;
+/** It only borrows an example's route, and would bring a browser's driver into every service. */
+const DOCS_PAGE_TEST = "test/slow/hello.test.ts";
 
 const foundationTests = (tree: Tree): ((path: string) => boolean) => {
   const features = partsIn(tree).filter((part) => tree.has(`src/features/${part}/handler.ts`));
   const isTest = (path: string): boolean => /^test\/|\.test\.ts$/.test(path);
-  const isOfFeature = (path: string): boolean => features.some((part) => belongsTo(part, path));
+  const isOfFeature = (path: string): boolean =>
+    path !== DOCS_PAGE_TEST && features.some((part) => belongsTo(part, path));
   const kept = new Set(
     [...tree.keys()].filter(
       (path) => OWNERS_TESTS.test(path) || (isTest(path) && isOfFeature(path)),
