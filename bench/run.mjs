@@ -27,8 +27,8 @@ const { values: options } = parseArgs({
 });
 /** A shared machine's speed can double within a second, so servers take many short turns. */
 const SECONDS = 0.3;
-const WARM_UP_SECONDS = { first: 5, later: 2 };
-const warm = new Set();
+/** V8 compiles by the count of calls, so a slow workload needs longer to reach its steady rate. */
+const WARM_UP_REQUESTS = 15_000;
 
 const footprint = async (server, env) => {
   const starts = [];
@@ -69,11 +69,9 @@ const compare = async ({ near, far }, workload, database) => {
   if (workload.database)
     for (const server of far)
       roundTrips[server.name] = await roundTripsOf(server, workload, database.delay);
-  for (const server of entrants) {
-    const seconds = WARM_UP_SECONDS[warm.has(server) ? "later" : "first"];
-    await runRound(server, workload, seconds, { exact: true });
-    warm.add(server);
-  }
+  for (const server of entrants)
+    for (let sent = 0; sent < WARM_UP_REQUESTS;)
+      sent += (await runRound(server, workload, 2, { exact: true })).requests;
 
   const rounds = Object.fromEntries(entrants.map(({ name }) => [name, []]));
   for (let round = 0; round < Number(options.rounds); round++) {
