@@ -60,6 +60,17 @@ test.each([
   );
 });
 
+test("a required variable is needed in development too, and by every command", () => {
+  const variables = {
+    SEATS: { codec: c.integer(), description: "", required: true },
+    URL: { codec: text, description: "", enoughFor: ["migrate"] },
+  };
+  for (const command of ["serve", "migrate"])
+    expect(() => unwrap(decodeVariables(variables, {}, command))).toThrow(
+      "SEATS: required in every environment",
+    );
+});
+
 describe("a secret", () => {
   const variables = {
     KEY: { codec: c.meta(text, { secret: true }), description: "", requiredInProduction: true },

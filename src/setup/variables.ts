@@ -71,7 +71,7 @@ const whyRequired = (
   command: string,
 ): string | undefined => {
   const { required, requiredInProduction, enoughFor = [] } = variables[name] ?? {};
-  if (required) return "always";
+  if (required) return "in every environment";
   const needsFew = Object.values(variables).some((other) => other.enoughFor?.includes(command));
   if (needsFew && !enoughFor.includes(command)) return undefined;
   if (requiredInProduction && isProduction(environment)) return "in production";

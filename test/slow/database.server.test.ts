@@ -27,6 +27,21 @@ test("replicas that migrate together apply each migration once", async () => {
   expect(logged.toSorted()).toEqual(recorded.map(({ name }) => name).toSorted());
 });
 
+test("a lock on a name keeps a limit for each caller when their requests meet", async () => {
+  const { database } = (await startService({ env: postgres.env })).dependencies;
+  await runSql(postgres.url, "create table loans (caller text)");
+  const borrow = (id: string) =>
+    database.transaction(queriesOn)((query) =>
+      query(async (db) => {
+        await sql`select pg_advisory_xact_lock(hashtext(${`loans ${id}`}))`.execute(db);
+        const held = await db.selectFrom("loans").selectAll().where("caller", "=", id).execute();
+        if (held.length < 2) await db.insertInto("loans").values({ caller: id }).execute();
+      }),
+    )();
+  await times(100, (n) => borrow(`caller ${Math.floor(n / 10)}`));
+  expect(await runSql(postgres.url, "select from loans")).toHaveLength(10 * 2);
+});
+
 test("a slow statement and an exhausted pool are retryable 503s", async () => {
   const query = queryOn(
     await startService({

@@ -21,7 +21,7 @@ test("every link, source path and recipe in the docs exists", () => {
       ...find(/(?<=`)(src|test|tools|deploy)\/[\w/.-]*(?=`)/g).filter(
         (path) =>
           !existsSync(path) &&
-          !/quotes|hooks|chat|books|borrowing|notices|users|sales|receipts/.test(path),
+          !/quotes|hooks|chat|books|borrowing|notices|title|users|sales|receipts/.test(path),
       ),
       ...find(/(?<=(^|`|npx )just )[a-z][\w-]+/gm).filter((recipe) => !recipes.includes(recipe)),
     ];

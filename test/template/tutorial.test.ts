@@ -69,5 +69,5 @@ test("the recipes work as written, on the tutorial's service", async () => {
   run(service, "node_modules/.bin/prettier", "--write", ...edited);
   just(service, "generate", "breaking");
   checkChanges(service);
-  just(service, "test", "recipes|books|borrowing|notices");
+  just(service, "test", "recipes|books|borrowing|notices|title");
 });
