@@ -6,6 +6,7 @@ import * as c from "../src/codec";
 import { endpoint, group, handle } from "../src/http";
 import { bytes, stream, withHeaders } from "../src/media";
 import { tempDir } from "./support/cleanup";
+import { logsOf } from "./support/logs";
 import { mediaRoutes } from "./support/media";
 import { startApp } from "./support/service";
 import { openSocket } from "./support/socket";
@@ -233,6 +234,24 @@ test("a stream is made no faster than it is read, and ends when its client leave
   await receives(/200 OK/);
   await until(() => endless.ended);
   expect(endless.made).toBeLessThan(500);
+});
+
+test("a client that leaves before a declared length is sent causes no error in the log", async () => {
+  let hasEnded = false;
+  async function* body() {
+    try {
+      for (;;) yield "a".repeat(100_000);
+    } finally {
+      hasEnded = true;
+    }
+  }
+  const response = withHeaders({ "Content-Length": c.integer() }, stream("text/plain"));
+  const url = await answering(response, { headers: { "Content-Length": 1e12 }, body: body() });
+  const reply = await fetch(url);
+  await reply.body.cancel();
+  await until(() => hasEnded);
+  const lines = await logsOf(reply);
+  expect(lines.map(({ level, status }) => [level, status])).toEqual([["info", 499]]);
 });
 
 test("the document of every kind of body and answer is valid", async () => {

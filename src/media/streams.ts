@@ -32,6 +32,8 @@ export const pump = async (content: Content, exchange: Exchange): Promise<void> 
     if (!isOver() && !res.write(chunk)) await drained(exchange);
     if (isOver()) break;
   }
+  // Its client has left, so a length that falls short is no fault of ours.
+  if (res.destroyed) return;
   // The last piece may still wait for a client that never reads it.
   res.setTimeout(STALL_MS).end();
 };
