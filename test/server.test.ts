@@ -1,4 +1,6 @@
 import { once } from "node:events";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import express from "express";
 import * as TE from "fp-ts/TaskEither";
 import * as c from "../src/codec";
@@ -173,6 +175,25 @@ test("a failing check makes the service unready, but leaves it live", async () =
     { level: "warn", status: 503, err: { cause: { message: "down" } } },
   ]);
   expect((await service.get("/health/live")).status).toBe(200);
+});
+
+test("a connection that is kept alive keeps nothing of a request that it has answered", async () => {
+  setFlagsFromString("--expose-gc");
+  const collectGarbage = runInNewContext("gc");
+  let request;
+  const route = handle(endpoint({ ...declaration, method: "post", body: c.string() }), ({ req }) => {
+    request = new WeakRef(req);
+    return "answered";
+  });
+  const { socket, write, receives } = await openSocket(
+    (await startApp({ overrides: { routes: [route] } })).url,
+  );
+  const body = JSON.stringify("a".repeat(100_000));
+  const headers = ["Host: a", "Content-Type: application/json", `Content-Length: ${body.length}`];
+  write("POST /it HTTP/1.1", ...headers, "", body);
+  await receives(/answered/);
+  await until(() => (collectGarbage(), !request.deref()), 10_000);
+  expect(socket.readyState).toBe("open");
 });
 
 test("stopping finishes requests in flight, and closes idle connections", async () => {

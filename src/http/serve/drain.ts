@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import { propertyOf, UnavailableError } from "../../errors";
 import { contextOf } from "./RequestContext";
 
-/** Each connection, with its latest response. */
+/** Each connection, with its latest response until that has closed. */
 export type OpenConnections = Map<Duplex, ServerResponse | undefined>;
 
 /** Requests in flight finish. A long answer gets its signal and a grace, and is then cut off. */

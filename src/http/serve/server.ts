@@ -99,7 +99,10 @@ export const startServer = async (app: Express, config: ServerConfig): Promise<R
     socket.on("close", () => open.delete(socket));
   });
   server.on("request", (req, res) => {
-    open.set(req.socket, res);
+    const { socket } = req;
+    open.set(socket, res);
+    // Otherwise each idle connection would keep its last request, with the body, in memory.
+    res.on("close", () => open.get(socket) === res && open.set(socket, undefined));
     if (!server.listening) res.setHeader("connection", "close");
     if (!held || req.url?.startsWith("/health/")) app(req, res);
     else held.then(() => void app(req, res)).catch(() => res.destroy());
