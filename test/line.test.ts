@@ -71,6 +71,35 @@ describe("with a body limit of 20 MB, of which the memory for bodies holds one",
     expect((await times(6, send)).map(({ status }) => status)).toEqual(Array(6).fill(204));
   });
 
+  test("300 bodies may wait, the next is refused, and another route still gets its turn", async () => {
+    const [work, arrived] = [gate(), []];
+    const use = [(req, _res, next) => (arrived.push(req), next())];
+    const routes = [
+      { ...handle(large, () => work.promise), use },
+      handle({ ...large, path: "/other" }, () => undefined),
+    ];
+    const service = await startApp({ overrides: { routes } });
+    const first = service.post("/large", { json: "a".repeat(19e6) });
+    await until(() => arrived[0]?.complete);
+
+    // With its clock stopped, the line refuses nobody for having waited.
+    const clock = jest.spyOn(performance, "now").mockReturnValue(performance.now());
+    const head = ["Host: a", "Content-Type: application/json", "Content-Length: 20000000"];
+    const waiting = await times(310, () => openSocket(service.url));
+    const refusals = [];
+    for (const { socket, write } of waiting) {
+      socket.once("data", (answer) => refusals.push(String(answer).slice(9, 12)));
+      write("POST /large HTTP/1.1", ...head, "", " ".repeat(70_000));
+    }
+    await until(() => refusals.length >= 10).finally(() => clock.mockRestore());
+    expect(refusals).toEqual(Array(10).fill("503"));
+    expect((await service.post("/other", { json: "a".repeat(1e5) })).status).toBe(204);
+
+    for (const { socket } of waiting) socket.destroy();
+    work.resolve();
+    expect((await first).status).toBe(204);
+  });
+
   test("a client that stops sending loses its room to one that waits", async () => {
     let arrived;
     const use = [(req, _res, next) => ((arrived ??= req), next())];

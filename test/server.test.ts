@@ -181,10 +181,13 @@ test("a connection that is kept alive keeps nothing of a request that it has ans
   setFlagsFromString("--expose-gc");
   const collectGarbage = runInNewContext("gc");
   let request;
-  const route = handle(endpoint({ ...declaration, method: "post", body: c.string() }), ({ req }) => {
-    request = new WeakRef(req);
-    return "answered";
-  });
+  const route = handle(
+    endpoint({ ...declaration, method: "post", body: c.string() }),
+    ({ req }) => {
+      request = new WeakRef(req);
+      return "answered";
+    },
+  );
   const { socket, write, receives } = await openSocket(
     (await startApp({ overrides: { routes: [route] } })).url,
   );

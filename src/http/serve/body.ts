@@ -56,8 +56,13 @@ const isGzipped = (header = "identity"): boolean => {
 
 /** What one read from the socket may bring anyway. */
 const SMALL_BYTES = 64 * 1024;
-/** A body takes several times its size once it is text and then values. */
-const largeBodies = createLine({ resource: "memory for large bodies", capacity: 32 * 2 ** 20 });
+const largeBodies = createLine({
+  resource: "memory for large bodies",
+  // A body takes several times its size once it is text and then values.
+  capacity: 32 * 2 ** 20,
+  // Each body that waits holds about three reads.
+  maxWaiting: 300,
+});
 
 /** Unlike `express.json`, refuses at the limit without waiting for the rest to arrive. */
 const readBytes = (

@@ -20,6 +20,8 @@ interface Options {
   readonly maxWaitMs?: number;
   /** How long a request may wait in a lane that is growing. */
   readonly patienceMs?: number;
+  /** For a line in which waiting itself has a cost. Past it, only an empty lane takes one more. */
+  readonly maxWaiting?: number;
 }
 
 interface Waiter {
@@ -58,6 +60,7 @@ export const createLine = ({
   capacity,
   maxWaitMs = Infinity,
   patienceMs = 1000,
+  maxWaiting = Infinity,
 }: Options): Line => {
   const lanes = new Map<string | undefined, Lane>();
   const spare = Math.round(capacity / 10);
@@ -147,6 +150,7 @@ export const createLine = ({
     enter: (size = 1, demand = currentContext()?.demand) => {
       const lane = laneOf(demand?.route);
       if (lane.waiters.length === 0 && fits(lane, size)) return Promise.resolve(take(lane, size));
+      if (lane.waiters.length > 0 && waiting() >= maxWaiting) return Promise.reject(overloaded);
       const isFirstStep = !demand?.hasBegun && !demand?.hasWaited;
       lane.growth[0]++;
       ticker ??= withContext(undefined, () => setTimeout(tick, TICK_MS));
