@@ -9,7 +9,7 @@ import { v7 } from "uuid";
 
 const { env } = process;
 
-/** Beyond what the docs advise: those of the service's own optimisations that carry over. */
+/** Beyond what the docs advise: those of the service's optimisations that take only a few lines. */
 export const tuned = process.argv.includes("--tuned");
 
 collectDefaultMetrics();
