@@ -26,7 +26,7 @@ const anyTime = parserOf(TIMESTAMPTZ);
 const USUAL_TIME = /^[1-9]\d{3}-.*\+00$/;
 /** Nearly every time is in a form that `Date` itself reads, several times faster than `pg` does. */
 const asTime: Parse = (text) =>
-  USUAL_TIME.test(text) ? new Date(`${text.slice(0, -3)}Z`) : anyTime(text);
+  USUAL_TIME.test(text) ? new Date(text) : anyTime(text);
 types.setTypeParser(TIMESTAMPTZ, asTime);
 /** `pg` would read it in the time zone of this process. */
 const asUtc: Parse = (text) => asTime(text.replace(/(?<=\d)( BC)?$/, "+00$1"));

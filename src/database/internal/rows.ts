@@ -85,8 +85,9 @@ const learn = async (field: Field, lookUp: LookUp): Promise<Parse> => {
 
 /** JSON would send such a number as null, and a time at infinity is no `Date`. */
 const hasNoValue = (value: unknown): boolean => {
-  if (Array.isArray(value)) return value.some(hasNoValue);
-  return (typeof value === "number" || value instanceof Date) && !Number.isFinite(Number(value));
+  if (typeof value === "number") return !Number.isFinite(value);
+  if (value instanceof Date) return Number.isNaN(value.getTime());
+  return Array.isArray(value) && value.some(hasNoValue);
 };
 
 const unreadable = (column: string, what: string, cure: string): InternalError =>
