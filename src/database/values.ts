@@ -25,8 +25,7 @@ const asText: Parse = (text) => text;
 const anyTime = parserOf(TIMESTAMPTZ);
 const USUAL_TIME = /^[1-9]\d{3}-.*\+00$/;
 /** Nearly every time is in a form that `Date` itself reads, several times faster than `pg` does. */
-const asTime: Parse = (text) =>
-  USUAL_TIME.test(text) ? new Date(text) : anyTime(text);
+const asTime: Parse = (text) => (USUAL_TIME.test(text) ? new Date(text) : anyTime(text));
 types.setTypeParser(TIMESTAMPTZ, asTime);
 /** `pg` would read it in the time zone of this process. */
 const asUtc: Parse = (text) => asTime(text.replace(/(?<=\d)( BC)?$/, "+00$1"));
