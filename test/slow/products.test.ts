@@ -1,6 +1,5 @@
-import { Kysely, PostgresDialect } from "kysely";
 import pg from "pg";
-import { toPage } from "../../src/database";
+import { createDatabase, toPage } from "../../src/database";
 import { productRepository } from "../../src/features/products/repository";
 import { tokenFor } from "../support/auth";
 import { tempDir } from "../support/cleanup";
@@ -28,12 +27,10 @@ test("a page deep in a million rows reads no more of them than the first", async
 
   const pool = new pg.Pool({ connectionString: url });
   const queries = [];
-  const products = productRepository(
-    new Kysely({
-      dialect: new PostgresDialect({ pool }),
-      log: ({ query }) => void queries.push(query),
-    }),
-  );
+  const observer = { onQuery: ({ query }) => queries.push(query), watchPool: () => undefined };
+  const { config } = await wireWith({ env });
+  const database = createDatabase(config.database, { migrations: [], observer });
+  const products = productRepository(database.session);
   await products.list({ limit: 20 })();
   await products.list({
     limit: 20,
@@ -44,7 +41,7 @@ test("a page deep in a million rows reads no more of them than the first", async
       pool.query(`explain (analyze, format json) ${sql}`, parameters),
     ),
   );
-  await pool.end();
+  await Promise.all([pool.end(), database.stop()]);
 
   const scans = plans.map(({ rows }) => rows[0]["QUERY PLAN"][0].Plan.Plans[0]);
   expect(scans).toMatchObject(Array(2).fill({ "Node Type": "Index Scan", "Actual Rows": 21 }));

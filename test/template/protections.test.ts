@@ -38,14 +38,6 @@ test.each([
     "",
   ],
   [
-    "the wait for begin",
-    "cancelled statements",
-    "outages answered with a 500",
-    "src/database/connection.ts",
-    /await (this.#send\(\{ text: `begin.*\));/,
-    "$1.catch(() => undefined);",
-  ],
-  [
     "a 503 for a refused connection",
     "refused login",
     "outages answered with a 500",
@@ -65,6 +57,21 @@ test.each([
   const { faults } = await runDrill({ phases: [phase], minOrders: 0, build: buildWith(change) });
   process.stdout.write(`${fault}: ${faults[fault]}\n`);
   expect(faults[fault]).toBeGreaterThanOrEqual(10);
+});
+
+test("with a failed begin ignored, and a claim that outlasts it, the drill finds 500s", async () => {
+  const build = buildWith(
+    [
+      "src/database/connection.ts",
+      /(this.#send\(\{ text: `begin.*\));/,
+      "$1.catch(() => undefined);",
+    ],
+    // Not for good, or every client could be stuck on a key, and the drill would never end.
+    ["src/database/idempotency.ts", '"1 microsecond"', '"2 seconds"'],
+  );
+  const { faults } = await runDrill({ phases: ["cancelled statements"], minOrders: 0, build });
+  process.stdout.write(`${JSON.stringify(faults)}\n`);
+  expect(faults["outages answered with a 500"]).toBeGreaterThanOrEqual(10);
 });
 
 test("with events sent outside the transaction and no inbox, the drill finds both", async () => {
