@@ -1,7 +1,14 @@
 import { toError } from "fp-ts/Either";
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
 import { AppError, propertyOf } from "../errors";
-import { type Client, lastOf, type Reply, type Source, type Statement } from "./internal/source";
+import {
+  type Client,
+  lastOf,
+  type Replies,
+  type Reply,
+  type Source,
+  type Statement,
+} from "./internal/source";
 import { blame, outdatesConnections, withSql } from "./internal/failures";
 import { isHarmless } from "./internal/harmless";
 import { logQuery } from "./internal/queryLog";
@@ -31,7 +38,7 @@ interface OpenTransaction {
 }
 
 const CHANGES_ROWS = /^(INSERT|UPDATE|DELETE|MERGE)$/;
-const setsSavepoint = (replies: Reply | Reply[]): boolean =>
+const setsSavepoint = (replies: Replies): boolean =>
   Array.isArray(replies) ? replies.some(setsSavepoint) : replies.command === "SAVEPOINT";
 
 const OPENS = /^(BEGIN|START)$/;
@@ -179,7 +186,7 @@ export class Connection implements DatabaseConnection {
   }
 
   /** Outside a transaction, a statement that may have failed for being prepared is sent again plain. */
-  async #runPrepared(text: string, values: Statement["values"]): Promise<Reply | Reply[]> {
+  async #runPrepared(text: string, values: Statement["values"]): Promise<Replies> {
     const statement = this.#prepared(text, values);
     const isAlone = !this.#transaction && this.client.getTransactionStatus() === "I";
     try {
@@ -193,14 +200,14 @@ export class Connection implements DatabaseConnection {
     }
   }
 
-  #run(statement: Statement): Promise<Reply | Reply[]> {
+  #run(statement: Statement): Promise<Replies> {
     if (this.#transaction) return this.#reporting(this.#send(statement));
     const needsSettings = this.localSettings !== "" && this.client.getTransactionStatus() === "I";
     return needsSettings ? this.#inSettings(statement) : this.#send(statement);
   }
 
   /** Behind a pooler, a lone statement gets its settings from a transaction of its own. */
-  async #inSettings(statement: Statement): Promise<Reply | Reply[]> {
+  async #inSettings(statement: Statement): Promise<Replies> {
     await this.begin();
     const sent = this.#send(statement);
     try {
@@ -218,7 +225,7 @@ export class Connection implements DatabaseConnection {
     }
   }
 
-  async #send(statement: Statement): Promise<Reply | Reply[]> {
+  async #send(statement: Statement): Promise<Replies> {
     const { text, values } = statement;
     const startedAt = performance.now();
     try {

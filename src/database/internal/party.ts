@@ -1,14 +1,12 @@
 // Not the global ones, which a test's fake timers replace.
 import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 import type { Demand } from "../../logging";
-import type { Client, Reply, Statement } from "./source";
+import type { Client, Replies, Statement } from "./source";
 
 export const QUICK_MS = 50;
 /** Reads that keep Postgres busy for longer than this each are better run side by side. */
 const MS_PER_MEMBER = 1;
 const MAX_MEMBERS = 16;
-
-type Replies = Reply | Reply[];
 
 /** What is known of one prepared statement that only reads. */
 export interface Read {

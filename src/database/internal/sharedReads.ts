@@ -1,15 +1,13 @@
 import { currentContext } from "../../logging";
 import { onlyReads } from "./onlyReads";
 import { Party, QUICK_MS, type Read } from "./party";
-import type { Client, Reply, Source, Statement } from "./source";
+import type { Client, Replies, Source, Statement } from "./source";
 
 // Much of a quick read's cost is waking Postgres and being woken by it. So requests that run the same
 // SQL in one turn of the event loop form a party, which uses one connection. Each has first waited for
 // a connection as usual, so the rule on overload holds. docs/database.server.md has the rules.
 
 const QUICK_RUNS_NEEDED = 1000;
-
-type Replies = Reply | Reply[];
 
 const timed = async (client: Client, statement: Statement, read: Read): Promise<Replies> => {
   const startedAt = performance.now();

@@ -11,6 +11,9 @@ export interface Reply {
   readonly rows: (string | null)[][];
 }
 
+/** A script of several statements gives a list. */
+export type Replies = Reply | Reply[];
+
 export interface Statement {
   readonly text: string;
   readonly values?: (string | null)[];
@@ -20,8 +23,8 @@ export interface Statement {
 
 /** The part of a `pg` client that we use, which the embedded database offers too. */
 export interface Client {
-  /** May be called again before the reply. A script of several statements gives a list. */
-  query(statement: Statement): Promise<Reply | Reply[]>;
+  /** May be called again before the reply. */
+  query(statement: Statement): Promise<Replies>;
   /** "I" when no transaction is open. */
   getTransactionStatus(): string | null;
   release(discard?: boolean): void;
@@ -37,5 +40,5 @@ export interface Source {
 
 const NOTHING: Reply = { command: "", rowCount: null, fields: [], rows: [] };
 
-export const lastOf = (replies: Reply | Reply[]): Reply =>
+export const lastOf = (replies: Replies): Reply =>
   Array.isArray(replies) ? (replies.at(-1) ?? NOTHING) : replies;
