@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import * as TE from "fp-ts/TaskEither";
 import { sql } from "kysely";
 import { queriesOn, statementsOn } from "../src/database";
@@ -32,6 +33,32 @@ test.each([
   [422, sql`update users set age = age + ${2147483647}`],
 ])("an error about data is a %i in case %#", async (status, query) => {
   expect((await run(query)).left.status).toBe(status);
+});
+
+test("a constraint's own code is given when it is violated, and not for a value too large for its index", async () => {
+  await run(sql`create table rooms (name text unique, hours int4range, exclude using gist (hours with &&));
+    insert into rooms values ('Oak', '[9,11)')`);
+  const conflicts = {
+    rooms_name_key: { code: "name_taken", message: "The name is taken.", field: "name" },
+    rooms_hours_excl: { code: "overlap" },
+  };
+  const insert = async (row) =>
+    (
+      await queriesOn(database.session)(
+        (db) => db.insertInto("rooms").values(row).execute(),
+        conflicts,
+      )()
+    ).left;
+
+  expect(await insert({ name: "Oak" })).toMatchObject({ status: 409, code: "name_taken" });
+  expect(await insert({ hours: "[10,12)" })).toMatchObject({ status: 409, code: "overlap" });
+  // Postgres compresses a value before it measures it.
+  for (const bytes of [2000, 20_000])
+    expect(await insert({ name: randomBytes(bytes).toString("hex") })).toMatchObject({
+      status: 422,
+      code: "unprocessable",
+      message: "A value is too large to be stored.",
+    });
 });
 
 test("a query of a missing table names the likely cure", async () => {

@@ -16,7 +16,8 @@ export type Conflicts = Readonly<
 
 // The codes are from appendix A of the Postgres manual.
 const CONFLICT = /^(23505|23503|23001|23P01)$/;
-const BROKEN_RULE = /^(23514|23502|54000|P0001)$/;
+const BROKEN_RULE = /^(23514|23502|P0001)$/;
+const TOO_LARGE = "54000";
 const DOES_NOT_FIT = /^22(00[1378]|021|026|P0[25])$/;
 const UNDEFINED_TABLE = "42P01";
 const WRITES = /\b(insert\s+into|update\s[^]*\sset|merge\s+into)\s/i;
@@ -107,6 +108,15 @@ const refusal = (cause: unknown, conflicts: Conflicts): AppError => {
   return new ConflictError(named?.message ?? usual, options);
 };
 
+/** Postgres names the index that a value does not fit in, though its constraint was not violated. */
+const tooLarge = (cause: unknown, conflicts: Conflicts): AppError => {
+  const field = conflicts[String(propertyOf(cause, "constraint"))]?.field;
+  return new UnprocessableError("A value is too large to be stored.", {
+    cause,
+    ...(field && { problems: [{ in: "body", pointer: `/${field}`, detail: "is too large" }] }),
+  });
+};
+
 /**
  * A value that was sent, or that is being stored, may be the caller's. A literal in our SQL has a
  * `position`, and any other error about data, such as a division by zero, is ours too.
@@ -134,6 +144,7 @@ export const wrapDatabaseError = (cause: unknown, conflicts: Conflicts = {}): Ap
   const code = codeOf(cause);
   if (CONFLICT.test(code) || BROKEN_RULE.test(code) || isAboutInput(cause))
     return refusal(cause, conflicts);
+  if (code === TOO_LARGE) return tooLarge(cause, conflicts);
   // Kysely keeps the whole query on this error, with its values.
   if (cause instanceof NoResultError) {
     Reflect.deleteProperty(cause, "node");
