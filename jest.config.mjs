@@ -18,6 +18,8 @@ export default {
   globalSetup: "<rootDir>/test/support/globalSetup.ts",
   setupFilesAfterEnv: ["<rootDir>/test/support/setup.ts"],
   testTimeout: 120_000,
+  // The tests mostly wait, and Jest's default would run them one at a time on two cores.
+  maxWorkers: "100%",
   // Coverage is of the service's own code. `test/foundation*` keeps the foundation to its promises.
   collectCoverageFrom: ["src/{app,commands}.ts", "src/{features,init}/**/*.ts"],
   coverageReporters: ["text-summary", "lcov"],

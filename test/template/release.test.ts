@@ -9,7 +9,17 @@ import { addProduct } from "../support/products";
 import { until } from "../support/until";
 import { checkChanges } from "./lint";
 import { grow } from "./owner";
-import { commit, copyOfTemplate, create, edit, just, read, run, withPackages } from "./support";
+import {
+  commit,
+  copyOfTemplate,
+  create,
+  edit,
+  install,
+  just,
+  read,
+  run,
+  withPackages,
+} from "./support";
 
 jest.setTimeout(900_000);
 
@@ -23,7 +33,7 @@ beforeAll(() => {
     const release = (releases[format] = tempDir());
     run(release, "git", "clone", "--quiet", resolve("."), ".");
     run(release, "git", "checkout", "--quiet", "-B", "main", name);
-    run(release, "npm", "ci", "--prefer-offline", "--no-audit");
+    install(release);
     run(release, "npm", "run", "build");
   }
 

@@ -1,13 +1,22 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { attempt, copyOfTemplate, create, getJson, just, read, run, serving } from "./support";
+import {
+  attempt,
+  copyOfTemplate,
+  create,
+  getJson,
+  install,
+  just,
+  read,
+  run,
+  serving,
+} from "./support";
 
 jest.setTimeout(600_000);
 
 let template;
 beforeAll(() => (template = copyOfTemplate()));
 
-const install = (service: string) => run(service, "npm", "ci", "--prefer-offline", "--no-audit");
 const passesCi = (service: string) => run(service, "npx", "just", "ci");
 
 test("the full service has none of the template's baggage, passes its checks and answers", async () => {
@@ -24,10 +33,7 @@ test("the full service has none of the template's baggage, passes its checks and
   });
 
   expect(read(service, "NOTICE")).toContain(read(".", "LICENSE"));
-  expect(attempt(service, "npm", ["ci", "--prefer-offline", "--no-audit"])).toMatchObject({
-    status: 0,
-    output: expect.not.stringContaining("EBADENGINE"),
-  });
+  expect(install(service)).not.toContain("EBADENGINE");
   passesCi(service);
   expect(await getJson(`${await serving(service, "npm", "start")}/products`)).toEqual({
     items: [],

@@ -1,6 +1,6 @@
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { afterThisFile, tempDir } from "../support/cleanup";
 import { until } from "../support/until";
@@ -68,6 +68,26 @@ export const edit = (cwd: string, path: string, from: string | RegExp, to: strin
 export const withPackages = (cwd: string) => {
   symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
   return cwd;
+};
+
+/** Gives a project the packages of its own lockfile, as `npm ci` does, but unpacks only those that we lack. */
+export const install = (cwd: string) => {
+  const npm = (...args: string[]) => {
+    const { status, output } = attempt(cwd, "npm", [...args, "--prefer-offline", "--no-audit"]);
+    if (status !== 0) throw new Error(`npm ${args.join(" ")} failed in ${cwd}:\n${output}`);
+    return output;
+  };
+  // A dry run still fails on a lockfile that does not match, which `npm install` would accept.
+  const warnings = npm("ci", "--dry-run", "--ignore-scripts");
+  const ours = readdirSync("node_modules")
+    .filter((name) => name === ".bin" || !name.startsWith("."))
+    .map((name) => resolve("node_modules", name));
+  mkdirSync(join(cwd, "node_modules"));
+  // Hard links do not reach across file systems.
+  const copy =
+    'cp -al "$@" node_modules || { rm -rf node_modules/{*,.bin}; cp -a "$@" node_modules; }';
+  run(cwd, "bash", "-c", `exec 2>/dev/null; ${copy}`, "-", ...ours);
+  return warnings + npm("install", "--no-save");
 };
 
 /** A repository with the template as it is in this work tree. */
