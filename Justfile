@@ -129,7 +129,7 @@ deploy *args:
 rollback *args:
     tsx tools/cli.ts image rollback "$@"
 
-# Create a service: just new DIR [--name NAME] [--registry HOST/PATH] [--without A,B | --minimal]
+# Create a service: just new DIR [--name NAME] [--registry HOST/PATH] [--with A,B | --without A,B | --minimal]
 [no-cd]
 new *args:
     @tsx {{ quote(justfile_directory() / "tools/template/index.ts") }} new "$@"

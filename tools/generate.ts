@@ -31,11 +31,14 @@ const describe = ({
     .filter(Boolean)
     .join(" ");
 
+const sampleOf = (variable: Variable): string =>
+  (variable.required ? variable.example : variable.default) ?? "";
+
 const example = (): string =>
   [
     "# Copy to .env and uncomment what you need. `just generate` writes this from src/init/env.ts.\n",
     ...declared.map(
-      ([name, variable]) => `# ${describe(variable)}\n# ${name}=${variable.default ?? ""}\n`,
+      ([name, variable]) => `# ${describe(variable)}\n# ${name}=${sampleOf(variable)}\n`,
     ),
   ].join("\n");
 

@@ -40,6 +40,23 @@ test.each(["new", "add", "remove", "rename", "feature", "update-template"])(
   },
 );
 
+test("new --with gives the parts that it names and those that they need, or says why it cannot", () => {
+  const service = create(template, "--with", "jobs, client", "--with", "auth");
+  expect(JSON.parse(read(service, ".template.json")).parts).toEqual([
+    "auth",
+    "client",
+    "database",
+    "hello",
+    "jobs",
+  ]);
+  const refusal = (...args) =>
+    attempt(template, JUST, ["new", tempDir(), "--name", "a", ...args]).output;
+  expect(refusal("--with", "job")).toContain("There is no part job.");
+  expect(refusal("--with", "jobs", "--without", "database")).toContain(
+    "--with jobs needs database",
+  );
+});
+
 test("--help gives the usage alone", () => {
   expect(attempt(template, JUST, ["new", "--help"]).output).toMatch(/^Usage: new DIR/);
 });

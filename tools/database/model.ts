@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import type { PGlite } from "@electric-sql/pglite";
 import pluralize from "pluralize";
 import { extensionsFor } from "../../src/database/extensions";
@@ -18,6 +19,7 @@ import { definitionsFor } from "./definitions";
 import { findExamples, sampleClaims } from "./examples";
 import { fieldNamesOf } from "./fieldNames";
 import { fieldsOf, keyColumnsOf, listOptionsOf } from "./fields";
+import { inEmptyDataDir } from "./scratch";
 import { type Omission, runScript, tryRunning, USUAL_STATEMENTS } from "./script";
 
 const domainChecksOf = ({ columns }: Table): { name: string; columns: string[] }[] =>
@@ -241,21 +243,22 @@ const read = async (
   };
 };
 
-/** Lets Postgres read the file, in memory, after the service's own migrations. */
+/** Lets Postgres read the file, in a throwaway database, after the service's own migrations. */
 export const modelOfSql = async (text: string, names: Names, choices: Choices): Promise<Model> => {
   const [{ PGlite }, { migrations }] = await Promise.all([
     import("@electric-sql/pglite"),
     import("../../src/init/migrations"),
   ]);
   const statements = inOrder(migrations).flatMap((migration) => migration.statements);
-  const database = await PGlite.create({
-    extensions: await extensionsFor([...statements, ...USUAL_STATEMENTS, text]),
+  const extensions = await extensionsFor([...statements, ...USUAL_STATEMENTS, text]);
+  return inEmptyDataDir(async (directory) => {
+    const database = await PGlite.create(join(directory, "postgres"), { extensions });
+    try {
+      await database.exec("set time zone 'UTC'");
+      for (const statement of statements) await database.exec(statement);
+      return await read(database, text, names, choices);
+    } finally {
+      await database.close();
+    }
   });
-  try {
-    await database.exec("set time zone 'UTC'");
-    for (const statement of statements) await database.exec(statement);
-    return await read(database, text, names, choices);
-  } finally {
-    await database.close();
-  }
 };

@@ -22,6 +22,15 @@ const makeEmpty = async (): Promise<void> => {
   rmSync(draft, { recursive: true, force: true });
 };
 
+/** Gives `work` a data directory with an empty database in it, and removes that afterwards. */
+export const inEmptyDataDir = async <A>(work: (dataDir: string) => Promise<A>): Promise<A> => {
+  if (!existsSync(EMPTY)) await makeEmpty();
+  return inTempDir((directory) => {
+    cpSync(join(EMPTY, "postgres"), join(directory, "postgres"), { recursive: true });
+    return work(directory);
+  });
+};
+
 /** The migrations that each feature's `migrations.ts` exports. */
 export const migrationsByFeature = async (): Promise<Map<string, Migration[]>> => {
   const isMigration = (value: unknown): value is Migration =>
@@ -48,13 +57,11 @@ const tableIds = async (session: Session): Promise<{ id: number; name: string }[
 };
 
 /** Runs the migrations on an empty database, as a start would, and gives each table with its maker. */
-export const migratedTables = async (
+export const migratedTables = (
   migrations: readonly Migration[],
 ): Promise<(Table & { madeBy: string | undefined })[]> => {
-  if (!existsSync(EMPTY)) await makeEmpty();
   logging.level = "error";
-  return inTempDir(async (directory) => {
-    cpSync(join(EMPTY, "postgres"), join(directory, "postgres"), { recursive: true });
+  return inEmptyDataDir(async (directory) => {
     const driver = embeddedDriver(
       directory,
       undefined,

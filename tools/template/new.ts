@@ -6,7 +6,7 @@ import { checkName } from "./identity";
 import { manifestOf } from "./manifest";
 import { filesForRoot, repositoryAround } from "./monorepo";
 import { type Choices, type Origin, remoteOf, sharedCommit, SNAPSHOT } from "./origin";
-import { dependentsOf, partsIn, requireKnown } from "./parts";
+import { dependentsOf, needsIn, partsIn, requireKnown, withNeeds } from "./parts";
 import { render } from "./render";
 import { ask, attempt, git, Refusal } from "./system";
 import { parseJson, readTree, type Tree, withoutFiles, writeTree } from "./tree";
@@ -18,11 +18,12 @@ export interface Template extends Origin {
 }
 
 const USAGE =
-  "Usage: new DIR [--name NAME] [--registry HOST/PATH] [--without PART,PART | --minimal]";
+  "Usage: new DIR [--name NAME] [--registry HOST/PATH] [--with PART,PART | --without PART,PART | --minimal]";
 
 const OPTIONS = {
   name: { type: "string" },
   registry: { type: "string" },
+  with: { type: "string", multiple: true },
   without: { type: "string", multiple: true },
   minimal: { type: "boolean" },
 } as const;
@@ -51,6 +52,27 @@ const gitIdentity = (cwd: string, name: string): string[] =>
     ? []
     : ["-c", `user.name=${name}`, "-c", `user.email=${name}@localhost`];
 
+const namesIn = (lists: readonly string[] = []): string[] =>
+  lists
+    .join()
+    .split(/[\s,]+/)
+    .filter(Boolean);
+
+/** Every part but `hello`, the wanted ones and those that they need. */
+const partsBeyond = (
+  tree: Tree,
+  wanted: readonly string[],
+  unwanted: readonly string[],
+): string[] => {
+  const needed = withNeeds(needsIn(tree), wanted);
+  const clash = unwanted.filter((part) => needed.includes(part));
+  if (clash.length > 0)
+    throw new Refusal(
+      `--with ${wanted.join()} needs ${clash.join(", ")}, which --without leaves out.`,
+    );
+  return partsIn(tree).filter((part) => part !== "hello" && !needed.includes(part));
+};
+
 export const createService = async (
   { tree, source, commit, isPackaged }: Template,
   args: string[],
@@ -65,17 +87,14 @@ export const createService = async (
   const name = checkName(values.name ?? (await askOr("Name", basename(directory))));
   const registry =
     values.registry ?? (await askOr("Image registry", manifestOf(tree).config.registry));
-  const typed =
+  const startsSmall = values.minimal === true || values.with !== undefined;
+  const wanted = namesIn(values.with);
+  const unwanted = namesIn(
     values.without ??
-    (values.minimal ? [] : [await askOr(`Parts to leave out (${parts.join(", ")})`, "")]);
-  const without = [
-    ...(values.minimal ? parts.filter((part) => part !== "hello") : []),
-    ...typed
-      .join()
-      .split(/[\s,]+/)
-      .filter(Boolean),
-  ];
-  requireKnown(tree, without);
+      (startsSmall ? [] : [await askOr(`Parts to leave out (${parts.join(", ")})`, "")]),
+  );
+  requireKnown(tree, [...wanted, ...unwanted]);
+  const without = [...(startsSmall ? partsBeyond(tree, wanted, unwanted) : []), ...unwanted];
   const dependents = dependentsOf(tree, without);
   if (dependents.length > 0)
     console.log(`Also leaving out what depends on those: ${dependents.join(", ")}.`);
