@@ -134,6 +134,20 @@ test("a list filters and sorts through a join, and refuses a cursor of another s
   }
 });
 
+test.each([
+  [true, 20],
+  [false, 21],
+  [undefined, 41],
+])("an own filter for null, sent as %s, holds on every page", async (scored, count) => {
+  const scores = session
+    .selectFrom("scores")
+    .selectAll()
+    .$if(scored !== undefined, (all) => all.where("score", scored ? "is not" : "is", null));
+  const listed = await pagesOf((page) => readList(scores, page));
+  expect(listed).toHaveLength(count);
+  expect(listed).toEqual(await scores.orderBy("id").execute());
+});
+
 test("a row has the last of two columns with one name, and __proto__ as a key like any other", async () => {
   const query = rows
     .withPlugin(withFields()({}).naming)

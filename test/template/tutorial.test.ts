@@ -5,7 +5,7 @@ import { ownPostgres } from "../support/database.server";
 import { runLater, startCluster, startKubelet } from "./kubernetes";
 import { checkChanges } from "./lint";
 import { blocksOf, follow } from "./pages";
-import { commit, copyOfTemplate, edit, just, run, serving, stopServing } from "./support";
+import { commit, copyOfTemplate, edit, just, read, run, serving, stopServing } from "./support";
 
 jest.setTimeout(900_000);
 
@@ -68,6 +68,7 @@ test("the recipes work as written, on the tutorial's service", async () => {
   const edited = ["src/*.ts", "src/features", "src/init", "test/*.ts"];
   run(service, "node_modules/.bin/prettier", "--write", ...edited);
   just(service, "generate", "breaking");
+  expect(read(service, ".env.example")).toContain("\n# MAILER_KEY=test\n");
   checkChanges(service);
   just(service, "test", "recipes|books|borrowing|notices|title");
 });
