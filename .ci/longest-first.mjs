@@ -6,10 +6,17 @@ const LONGEST = [
   "release",
   "features",
   "tutorial",
-  "commands",
-  "database",
   "services",
+  "database",
   "sequences",
+  "remove",
+  "package",
+  "commands",
+  "protections",
+  "image",
+  "docs",
+  "selections",
+  "breaking",
 ];
 
 const rankOf = ({ path }) => {
