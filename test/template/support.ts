@@ -21,14 +21,14 @@ export const USER_ENV = {
 };
 
 export const attempt = (cwd: string, command: string, args: string[], input = "") => {
-  const { status, stdout, stderr } = spawnSync(command, args, {
+  const { status, stdout, stderr, error } = spawnSync(command, args, {
     cwd,
     input,
     env: USER_ENV,
     encoding: "utf8",
     maxBuffer: 2 ** 26,
   });
-  return { status, output: stdout + stderr, stdout };
+  return { status, output: [stdout, stderr, error?.message].join(""), stdout };
 };
 
 export const run = (cwd: string, command: string, ...args: string[]) => {
