@@ -31,11 +31,15 @@ export const attempt = (cwd: string, command: string, args: string[], input = ""
   return { status, output: [stdout, stderr, error?.message].join(""), stdout };
 };
 
-export const run = (cwd: string, command: string, ...args: string[]) => {
-  const { status, output, stdout } = attempt(cwd, command, args);
-  if (status !== 0) throw new Error(`${command} ${args.join(" ")} failed in ${cwd}:\n${output}`);
-  return stdout.trim();
+const succeed = (cwd: string, command: string, args: string[]) => {
+  const result = attempt(cwd, command, args);
+  if (result.status !== 0)
+    throw new Error(`${command} ${args.join(" ")} failed in ${cwd}:\n${result.output}`);
+  return result;
 };
+
+export const run = (cwd: string, command: string, ...args: string[]) =>
+  succeed(cwd, command, args).stdout.trim();
 
 export const JUST = resolve("node_modules/.bin/just");
 export const just = (cwd: string, ...args: string[]) => run(cwd, JUST, ...args);
@@ -72,11 +76,8 @@ export const withPackages = (cwd: string) => {
 
 /** Gives a project the packages of its own lockfile, as `npm ci` does, but unpacks only those that we lack. */
 export const install = (cwd: string) => {
-  const npm = (...args: string[]) => {
-    const { status, output } = attempt(cwd, "npm", [...args, "--prefer-offline", "--no-audit"]);
-    if (status !== 0) throw new Error(`npm ${args.join(" ")} failed in ${cwd}:\n${output}`);
-    return output;
-  };
+  const npm = (...args: string[]) =>
+    succeed(cwd, "npm", [...args, "--prefer-offline", "--no-audit"]).output;
   // A dry run still fails on a lockfile that does not match, which `npm install` would accept.
   const warnings = npm("ci", "--dry-run", "--ignore-scripts");
   const ours = readdirSync("node_modules")
